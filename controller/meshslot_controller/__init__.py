@@ -1,0 +1,1 @@
+"""The planner, the controller daemon and the `meshslot` command."""

@@ -1,0 +1,1 @@
+"""What controller and agents share: messages, topics, settings and the MQTT connection."""
