@@ -1,10 +1,27 @@
 """The `meshslot` command. Commands import their heavy parts late, so that help is instant."""
 
-from importlib.metadata import entry_points
+from importlib.metadata import entry_points, version
+from typing import Annotated
 
 import typer
 
+from meshslot_controller.cli import plan
 from meshslot_protocol.command import run_command
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"meshslot {version('meshslot')}")
+        raise typer.Exit
+
+
+def _global_options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
@@ -12,8 +29,9 @@ def main() -> None:
         help="Route and TDMA-schedule wireless meshes.",
         epilog="Example: meshslot demo --seconds 10",
         no_args_is_help=True,
+        callback=_global_options,
     )
-    app.callback()(lambda: None)
+    app.command(epilog="Example: meshslot plan mesh.json --antennas 2")(plan.plan)
     for extension in entry_points(group="meshslot.commands"):
         app.add_typer(extension.load())
     run_command(app)

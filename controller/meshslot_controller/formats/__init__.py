@@ -1,0 +1,11 @@
+"""The files that meshslot reads and writes: meshes in several formats, and plans.
+
+The planning package is imported late here, so that help and the refusal of a bad file do not wait
+for numba.
+"""
+
+from meshslot_controller.formats.detect import read_mesh
+from meshslot_controller.formats.netjson import to_netjson
+from meshslot_controller.formats.options import ReadOptions
+
+__all__ = ["ReadOptions", "read_mesh", "to_netjson"]

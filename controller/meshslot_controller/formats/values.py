@@ -1,0 +1,113 @@
+"""Single values as people write them: numbers and booleans as text, ids as numbers, blanks."""
+
+import math
+import re
+import reprlib
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+
+from meshslot_protocol.errors import InputError
+
+_BLANKS = {"", "-", "null", "none", "nan", "na", "n/a", "#n/a"}
+_TRUE = {"true", "t", "yes", "y", "on", "x", "1", "1.0"}
+_FALSE = {"false", "f", "no", "n", "off", "0", "0.0"}
+# 1.000 and 1,000 are one in some countries and a thousand in others.
+_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+@lru_cache(maxsize=1024)
+def plain_key(key: str) -> str:
+    """Make `Uplink Demand`, `uplink-demand` and `uplinkDemand` all `uplink_demand`."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", key).lower()
+    return "_".join(re.findall(r"[^\W_]+", words))
+
+
+def to_number(value: object) -> float | None:
+    """Read a number, perhaps with a decimal comma or a per cent sign. None if it is none."""
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        return None
+    text = str(value).strip().lower().replace(",", ".").replace("∞", "inf")
+    try:
+        number = float(text.removesuffix("%").replace("infinite", "inf"))
+    except ValueError:
+        return None
+    return number / 100 if text.endswith("%") else number
+
+
+class Record:
+    """One object or row of a file. Its readers give None for a value that is not stated."""
+
+    def __init__(self, fields: object, place: str = "") -> None:
+        if not isinstance(fields, Mapping):
+            raise InputError(f"{place or 'the file'} is {reprlib.repr(fields)}, not an object")
+        self.fields = {plain_key(key): value for key, value in fields.items()}
+        self.place = place
+
+    def refuse(self, key: str, expected: str) -> InputError:
+        value = self.fields.get(key)
+        cause = "is missing" if value is None else f"is {reprlib.repr(value)}, not {expected}"
+        return InputError(f"{self.place}: {key} {cause}" if self.place else f"{key} {cause}")
+
+    def get(self, key: str) -> object:
+        value = self.fields.get(key)
+        if isinstance(value, str | float) and str(value).strip().lower() in _BLANKS:
+            return None
+        return value
+
+    def name(self, key: str) -> str | None:
+        """Read an id. Text is kept as it is, as `none` and `007` are good names."""
+        value = self.fields.get(key)
+        if value is None or value == "":
+            return None
+        if isinstance(value, bool) or not isinstance(value, str | int | float):
+            raise self.refuse(key, "text or a number")
+        name = str(int(value) if isinstance(value, float) and value.is_integer() else value)
+        if not name.isascii() and re.search("[\ud800-\udfff]", name):
+            raise self.refuse(key, "valid Unicode")
+        return name
+
+    def word(self, key: str) -> str:
+        """Read a keyword of the format, in lower case. Empty if there is none."""
+        value = self.get(key)
+        return str(value).strip().lower() if isinstance(value, str | int | float) else ""
+
+    def flag(self, key: str) -> bool | None:
+        if self.get(key) is None:
+            return None
+        if (word := self.word(key)) not in _TRUE | _FALSE:
+            raise self.refuse(key, "true or false")
+        return word in _TRUE
+
+    def number(self, key: str, low: float, high: float) -> float | None:
+        if (value := self.get(key)) is None:
+            return None
+        if (number := to_number(value)) is None or not low <= number <= high:
+            raise self.refuse(key, f"a number from {low:g} to {high:g}")
+        return number
+
+    def count(self, key: str, low: int = 0, high: float = math.inf) -> int | None:
+        if (value := self.get(key)) is None:
+            return None
+        if isinstance(value, str) and _AMBIGUOUS.fullmatch(value.strip()):
+            raise self.refuse(key, "a clear number; write it without a separator")
+        number = to_number(value)
+        if number is None or not number.is_integer() or not low <= number <= high:
+            limit = "up" if high == math.inf else f"to {high}"
+            raise self.refuse(key, f"a whole number from {low} {limit}")
+        return int(number)
+
+    def child(self, key: str) -> "Record":
+        """Read an object inside this one. Lua and PHP write an empty one as a list."""
+        return Record(self.get(key) or {}, self._inside(key))
+
+    def children(self, key: str) -> Iterator["Record"]:
+        """Read a list of objects, passing over nulls."""
+        items = self.get(key) or []
+        if not isinstance(items, list):
+            raise self.refuse(key, "a list")
+        for number, item in enumerate(items):
+            if item is not None:
+                yield Record(item, f"{self._inside(key)}[{number}]")
+
+    def _inside(self, key: str) -> str:
+        return f"{self.place}.{key}" if self.place else key
