@@ -34,6 +34,8 @@ class Plan:
     lower_bound: int
     """No plan for this mesh is shorter, whatever its forest."""
     weights: Weights = field(default_factory=Weights)
+    timed_out: bool = False
+    """Whether a solver's time ran out, so that the plan or forest may not be its best."""
 
     @property
     def makespan(self) -> int:

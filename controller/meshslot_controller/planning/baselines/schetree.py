@@ -1,0 +1,83 @@
+"""ScheTree, the paper's baseline scheduler, as we read it: the paper gives no pseudocode.
+
+It is Bermond et al.'s scheduler for trees, in which no router buffers: a packet that leaves the
+gateway moves one hop in every slot. In each slot the gateway turns to its branches, the one with
+the most work left first, and sends each the packets of its farthest routers. Here it sends as many
+as antennas and the packets already on their way allow, so that the baseline is a strong one.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from meshslot_controller.planning.colouring import (
+    MAX_TABLE_CELLS,
+    _room,
+    _Table,
+    _take,
+    _with_slot,
+)
+from meshslot_controller.planning.forest import link_entry, roots_and_depths
+from meshslot_controller.planning.kernel import Ints, kernel
+from meshslot_controller.planning.mesh import Graph, Mesh
+from meshslot_controller.planning.paper import farthest_first
+from meshslot_controller.planning.schedule import Schedule
+from meshslot_protocol.errors import InputError
+
+MAX_PACKET_HOPS = 2_000_000
+
+
+def schetree(mesh: Mesh, parent: Ints) -> Schedule:
+    return Schedule(
+        parent, _launch_all(mesh.graph, parent, mesh.down), _launch_all(mesh.graph, parent, mesh.up)
+    )
+
+
+def _launch_all(graph: Graph, parent: Ints, demand: Ints) -> Ints:
+    depth = roots_and_depths(parent)[1]
+    if (packet_hops := int(demand.astype(np.int64) @ depth)) > MAX_PACKET_HOPS:
+        raise InputError(f"the demand makes {packet_hops} packet hops, over {MAX_PACKET_HOPS}")
+    left, deepest = demand.tolist(), int(depth.max(initial=0))
+    paths: defaultdict[int, list[Ints]] = defaultdict(list)  # by the head of each branch
+    work: defaultdict[int, int] = defaultdict(int)  # the streams that the head still has to handle
+    for router in farthest_first(parent)[::-1].tolist():
+        if depth[router] and left[router]:
+            upwards = [router]
+            while depth[upwards[-1]] > 1:
+                upwards.append(int(parent[upwards[-1]]))
+            paths[upwards[-1]].append(np.array(upwards[::-1], np.int32))
+            work[upwards[-1]] += left[router] * min(len(upwards), 2)
+
+    table = _Table(np.zeros((0, len(parent)), np.int8), np.zeros((0, len(parent)), np.uint8))
+    hops: list[tuple[int, int, int, int]] = []
+    slot = 0
+    while heads := [head for head in paths if paths[head]]:
+        if (slot + deepest) * len(parent) > MAX_TABLE_CELLS:
+            raise InputError(f"the demand needs over {slot} slots, the limit at this mesh's size")
+        table = _with_slot(table, slot + deepest)
+        for head in sorted(heads, key=lambda head: (-work[head], head)):
+            while paths[head]:
+                path = paths[head][-1]
+                router = int(path[-1])
+                if not (sent := _launch(graph, table, parent, path, slot, left[router])):
+                    break
+                hops += [(slot + n, child, router, sent) for n, child in enumerate(path.tolist())]
+                work[head] -= sent * min(len(path), 2)
+                left[router] -= sent
+                if not left[router]:
+                    paths[head].pop()
+        slot += 1
+    return np.array(hops, np.int32).reshape(-1, 4)
+
+
+@kernel
+def _launch(graph: Graph, table: _Table, parent: Ints, path: Ints, slot: int, packets: int) -> int:
+    """Send as many packets as can go down the path from this slot on without waiting."""
+    for step, child in enumerate(path):
+        link = link_entry(graph, child, parent[child])
+        packets = min(packets, _room(graph, table, slot + step, parent[child], child, link))
+        if packets <= 0:
+            return 0
+    for step, child in enumerate(path):
+        _take(graph, table, slot + step, parent[child], child, packets)
+    return packets

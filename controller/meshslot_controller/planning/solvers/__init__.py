@@ -1,0 +1,1 @@
+"""Planning by integer programming, with HiGHS. Importing this package loads the solver."""

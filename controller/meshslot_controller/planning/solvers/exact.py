@@ -1,0 +1,147 @@
+"""The shortest plan over all forests and slots, as an integer program.
+
+The program does not tell packets apart. On a tree that loses nothing: a router passes on the first
+packets that it gets and keeps the last, which gives each packet its router afterwards.
+"""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from meshslot_controller.planning.bounds.conflicts import Conflict, Floats, Links
+from meshslot_controller.planning.budget import Deadline
+from meshslot_controller.planning.forest import NO_PARENT, link_entry, mend_forest
+from meshslot_controller.planning.kernel import Ints
+from meshslot_controller.planning.schedule import SLOT, Schedule
+from meshslot_controller.planning.solvers.program import Program, whole_slots
+
+
+class Need(NamedTuple):
+    """One direction's demand, and what is known of it."""
+
+    demand: Ints
+    slots: int
+    """A lower bound."""
+    conflicts: list[Conflict]
+
+
+class Outcome(NamedTuple):
+    schedule: Schedule
+    lower_bound: int
+    timed_out: bool
+
+
+def shortest(links: Links, down: Need, up: Need, start: Schedule, deadline: Deadline) -> Outcome:
+    """Look for a plan that is shorter than `start`. If there is none, that one is optimal."""
+    known = down.slots + up.slots
+    spare = start.makespan - 1 - known
+    if spare < 0:
+        return Outcome(start, known, timed_out=False)
+    program, usable = Program(), links.usable.tolist()
+    chosen = dict(zip(usable, program.variables(len(usable), most=1, integer=True), strict=True))
+    for into in filter(None, links.into):
+        program.require(((chosen[link], 1) for link in into), high=1)
+    tables = [_Table(program, links, chosen, need, spare) for need in (down, up)]
+    for table in tables:
+        for slot in range(len(table.used)):
+            if deadline.seconds_left <= 0:
+                return Outcome(start, known, timed_out=True)
+            table.add_slot(slot)
+        table.require_delivery()
+    program.require(((used, 1) for t in tables for used in t.used), high=start.makespan - 1)
+
+    solution = program.solve(deadline)
+    best = start
+    if (values := solution.values) is not None:
+        wanted = np.full(len(links.depth), NO_PARENT, np.int32)
+        for link, variable in chosen.items():
+            if values[variable] > 0.5:
+                wanted[links.receiver[link]] = links.sender[link]
+        best = Schedule(mend_forest(links.graph, wanted), *(t.hops(values) for t in tables))
+    proven = best.makespan if math.isinf(solution.bound) else whole_slots(solution.bound)
+    bound = min(max(known, proven), best.makespan)
+    return Outcome(best, bound, timed_out=bound < best.makespan)
+
+
+class _Table:
+    """One direction's slots, written as a downlink."""
+
+    def __init__(
+        self, program: Program, links: Links, chosen: dict[int, int], need: Need, spare: int
+    ) -> None:
+        self.program, self.links, self.chosen, self.need = program, links, chosen, need
+        slots = need.slots + spare if need.slots else 0
+        self.used = program.variables(slots, most=1, cost=1, integer=True)
+        self.streams: list[dict[int, int]] = []
+        """By slot and link."""
+        self.held: dict[int, int] = {}
+        """By router: the packets that it has after the latest slot."""
+        self.widest = [max(links.graph.streams[into].tolist(), default=0) for into in links.into]
+
+    def add_slot(self, slot: int) -> None:
+        program, links, used = self.program, self.links, self.used[slot]
+        if slot < self.need.slots:
+            program.require([(used, 1)], low=1)
+        else:
+            program.require([(self.used[slot - 1], 1), (used, -1)], low=0)
+        possible = links.usable[links.depth[links.sender[links.usable]] <= slot].tolist()
+        streams = dict(zip(possible, program.variables(len(possible), integer=True), strict=True))
+        self.streams.append(streams)
+        for link, variable in streams.items():
+            program.require(
+                [(variable, 1), (self.chosen[link], -links.graph.streams[link])], high=0
+            )
+        for conflict in self.need.conflicts:
+            shares = zip(conflict.links.tolist(), conflict.shares.tolist(), strict=True)
+            program.require(
+                [(used, -1), *((streams[k], s) for k, s in shares if k in streams)], high=0
+            )
+        for node in range(len(links.depth)):
+            sent = [(streams[link], 1) for link in links.out_of[node] if link in streams]
+            got = [(streams[link], 1) for link in links.into[node] if link in streams]
+            if sent:
+                self._radio(node, slot, sent, got)
+            if got:
+                before = [(self.held[node], -1)] if node in self.held else []
+                (self.held[node],) = program.variables(1)
+                program.require([*sent, *before], high=0)
+                gained = [(variable, -1) for variable, _ in got]
+                program.require([(self.held[node], 1), *sent, *before, *gained], 0, 0)
+
+    def _radio(
+        self, node: int, slot: int, sent: list[tuple[int, int]], got: list[tuple[int, int]]
+    ) -> None:
+        """Constraints 1 to 3 for a node that may send."""
+        program, graph, streams = self.program, self.links.graph, self.streams[slot]
+        antennas = int(graph.antennas[node])
+        (sends,) = program.variables(1, most=1, integer=True)
+        program.require([(sends, 1), (self.used[slot], -1)], high=0)
+        program.require([*sent, (sends, -antennas)], high=0)
+        program.require([*got, (sends, self.widest[node])], high=self.widest[node])
+        heard, most = [], 0
+        for other in self.links.heard_by(node):
+            cost = int(graph.cost[link_entry(graph, other, node)])
+            heard += [(streams[link], cost) for link in self.links.into[other] if link in streams]
+            most += cost * self.widest[other]
+        if most > antennas:
+            program.require([*heard, (sends, most - antennas)], high=most)
+
+    def require_delivery(self) -> None:
+        for router, held in self.held.items():
+            self.program.require([(held, 1)], self.need.demand[router], self.need.demand[router])
+
+    def hops(self, values: Floats) -> Ints:
+        """Run the slots backwards, and carry each router's packets up to the gateway."""
+        links, rows = self.links, []
+        waiting = defaultdict(list, {r: [r] * self.need.demand[r] for r in self.held})
+        for slot, streams in reversed(list(enumerate(self.streams))):
+            for link, variable in streams.items():
+                child = int(links.receiver[link])
+                for _ in range(round(values[variable])):
+                    waiting[int(links.sender[link])].append(router := waiting[child].pop())
+                    rows.append((slot, child, router, 1))
+        hops = np.array(rows, np.int32).reshape(-1, 4)
+        hops[:, SLOT] = np.unique(hops[:, SLOT], return_inverse=True)[1]  # without empty slots
+        return hops
