@@ -1,6 +1,8 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import contextlib
+import re
 from pathlib import Path
 
 from meshslot_protocol.errors import InputError
@@ -12,6 +14,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_XML_CODE_PAGE = re.compile(
+    rb"""<\?xml[^>]{,80}encoding\s*=\s*["']((?:iso|windows|cp|latin|koi|shift|euc|gb|big)[\w-]*)""",
+    re.IGNORECASE,
+)
+_NOT_TEXT = {
+    b"\x1f\x8b": "the file is compressed; unpack it with gunzip",
+    b"PK\x03\x04": "the file is a ZIP archive or a workbook; unpack it, or save it as CSV",
+}
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -30,16 +40,33 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def decode(data: bytes, source: str) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, and end all lines with LF. Code pages are not guessed."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and data[:2].count(0) == 1:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    """Decode as the data is marked, or as UTF-8, and end all lines with LF."""
+    for mark, advice in _NOT_TEXT.items():
+        if data.startswith(mark):
+            raise InputError(f"{source}: {advice}")
+    encoding = _encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
+        if error.end == len(data) and error.reason in ("unexpected end of data", "truncated data"):
+            raise InputError(f"{source}: line {line}: the file is cut off") from None
         raise InputError(
-            f"{source}: line {line}: byte 0x{error.object[error.start]:02x} is not valid "
-            f"{error.encoding.upper()}; save the file as UTF-8"
+            f"{source}: line {line}: byte 0x{data[error.start]:02x} is not valid "
+            f"{encoding.upper()}; save the file as UTF-8"
         ) from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    # A file that was saved twice can have two marks, and DOS ended files with Ctrl-Z.
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding_of(data: bytes) -> str:
+    """Code pages are never guessed: the wrong one would silently give nodes other names."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if data[:2].count(0) == 1:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if declared := _XML_CODE_PAGE.match(data):
+        with contextlib.suppress(LookupError):
+            return codecs.lookup(declared[1].decode()).name
+    return "utf-8"

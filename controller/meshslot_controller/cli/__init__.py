@@ -1,11 +1,13 @@
 """The `meshslot` command. Commands import their heavy parts late, so that help is instant."""
 
+import io
+import sys
 from importlib.metadata import entry_points, version
 from typing import Annotated
 
 import typer
 
-from meshslot_controller.cli import plan
+from meshslot_controller.cli import plan, verify
 from meshslot_protocol.command import run_command
 
 
@@ -25,6 +27,9 @@ def _global_options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks is no reason to lose the plan.
+        sys.stdout.reconfigure(errors="backslashreplace")
     app = typer.Typer(
         help="Route and TDMA-schedule wireless meshes.",
         epilog="Example: meshslot demo --seconds 10",
@@ -32,6 +37,7 @@ def main() -> None:
         callback=_global_options,
     )
     app.command(epilog="Example: meshslot plan mesh.json --antennas 2")(plan.plan)
+    app.command(epilog="Example: meshslot verify mesh.json plan.json")(verify.verify)
     for extension in entry_points(group="meshslot.commands"):
         app.add_typer(extension.load())
     run_command(app)

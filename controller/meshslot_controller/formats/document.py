@@ -1,6 +1,7 @@
 """What reading any file takes: a size limit, JSON, and errors that name the file."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,10 +16,16 @@ MAX_FILE_BYTES = 128 * 2**20
 def text_of(path: Path) -> Iterator[str]:
     """Give a file's text, and put its name before any complaint about it."""
     text = read_text(path, MAX_FILE_BYTES)
-    try:
+    with naming(path):
         if not text or text.isspace():
             raise InputError("the file is empty")
         yield text
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -28,7 +35,12 @@ def parse_json(text: str) -> object:
         return json.loads(text)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"{place}: not valid JSON: {error.msg}") from None
+        # Nothing closes after the error if the file ends in the middle of a word or string.
+        if error.msg.startswith("Unterminated") or (
+            error.msg != "Extra data" and not re.search(r"[]}]", text[error.pos :])
+        ):
+            raise InputError(f"{place}: the JSON is cut off") from None
+        raise InputError(f"{place}: not valid JSON: {error.msg.removesuffix(' at')}") from None
     except RecursionError:
         raise InputError("the JSON is nested too deeply") from None
     except ValueError:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import TYPE_CHECKING
 
 from meshslot_controller.formats.options import ReadOptions
+from meshslot_controller.formats.summary import Summary
 from meshslot_controller.formats.values import Record, to_number
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.limits import MAX_ANTENNAS, MAX_NODES
@@ -25,10 +26,8 @@ def node_properties(record: Record, prefix: str = "") -> Stated:
     )
 
 
-def link_properties(record: Record) -> Stated:
-    return _stated(
-        usable=record.flag("usable"), streams=record.count("streams"), csi=record.flag("csi")
-    )
+def _usable(link: Stated) -> bool:
+    return bool(link["sound"] and link.get("usable", True))
 
 
 def _stated(**values: int | None) -> Stated:
@@ -40,36 +39,28 @@ class Draft:
 
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
+        self.summary = Summary()
         self.nodes: dict[str, Stated] = {}
         self.links: dict[tuple[str, str], Stated] = {}
-        self._left_out: set[str] = set()
-        self._notes: dict[tuple[str, str], list[str]] = defaultdict(list)
-
-    def note(self, verb: str, what: str, example: str) -> None:
-        """Count something for the summary. `{s}` in `what` marks the plural ending."""
-        self._notes[verb, what].append(example)
-
-    def summary(self) -> str:
-        parts = []
-        for (verb, what), examples in self._notes.items():
-            plural, more = ("s", ", ...") if len(examples) > 1 else ("", "")
-            parts.append(
-                f"{verb} {len(examples)} {what.replace('{s}', plural)} ({examples[0]}{more})"
-            )
-        return "; ".join(parts)
+        self.left_out: set[str] = set()
+        self.aliases: dict[str, set[str]] = defaultdict(set)
+        """The nodes behind each label or host name, by which `--gateway` may also name one."""
+        self.uplinks: set[str] = set()
+        """Nodes that announce a default route, and so are likely gateways."""
 
     def leave_out(self, name: str, what: str) -> None:
         """Skip a node, and with it its links."""
-        self._left_out.add(name)
-        self.note("skipped", what, repr(name))
+        self.left_out.add(name)
+        self.summary.add("skipped", what, repr(name))
 
-    def add_node(self, name: str | None, stated: Stated, place: str) -> None:
+    def add_node(self, name: str | None, stated: Stated, place: str, alias: str) -> None:
         if name is None:
-            self.note("skipped", "node{s} without an id", place)
+            self.summary.add("skipped", "node{s} without an id", place)
             return
         if name in self.nodes:
-            self.note("merged", "repeated node{s}", repr(name))
+            self.summary.add("merged", "repeated node{s}", repr(name))
         self.describe(name, stated)
+        self.aliases[alias].add(name)
 
     def describe(self, name: str, stated: Stated) -> None:
         """Add to what is known of a node. Any entry can make it a gateway."""
@@ -80,30 +71,56 @@ class Draft:
             if key == "gateway":
                 known[key] = known.get(key) or value
             elif known.setdefault(key, value) != value:
-                self.note("ignored", "value{s} at odds with an earlier one", f"{key} of {name!r}")
+                what = "value{s} at odds with an earlier one"
+                self.summary.add("ignored", what, f"{key} of {name!r}")
+
+    def is_radio(self, link_type: str, place: str) -> bool:
+        """Tell whether a link of this type is one to plan with, and count it if not."""
+        if not (radio := link_type in self.options.link_types):
+            what = f"link{{s}} of type {link_type!r}, which is not in --link-types"
+            self.summary.add("skipped", what, place)
+        return radio
 
     def add_link(
-        self, source: str | None, target: str | None, record: Record, *, works: bool = True
+        self,
+        source: str | None,
+        target: str | None,
+        stated: Stated,
+        place: str,
+        fault: str | None = None,
     ) -> None:
-        """Add a radio link, which only interferes unless it `works`. Of several the best counts."""
-        label = f"{source!r}-{target!r}"
+        """Add a radio link, which only interferes if it has a fault. Of several the best counts."""
+        note, label = self.summary.add, f"{source!r}-{target!r}"
         if source is None or target is None:
-            self.note("skipped", "link{s} without two ends", record.place)
-        elif missing := {source, target}.difference(self.nodes):
-            kind = "skipped" if missing <= self._left_out else "unknown"
-            self.note("skipped", f"link{{s}} to {kind} nodes", label)
+            note("skipped", "link{s} without two ends", place)
+        elif missing := {end for end in (source, target) if end not in self.nodes}:
+            kind = "skipped" if missing <= self.left_out else "unknown"
+            note("skipped", f"link{{s}} to {kind} nodes", label)
         elif source == target:
-            self.note("skipped", "self-loop{s}", repr(source))
+            note("skipped", "self-loop{s}", repr(source))
         else:
-            if to_number(record.get("cost")) == math.inf:
-                self.note("kept", "link{s} of infinite cost as interference only", label)
-                works = False
+            if fault:
+                note("kept", f"link{{s}} {fault} as interference only", label)
             ends = (target, source) if (target, source) in self.links else (source, target)
             if ends in self.links:
-                self.note("merged", "repeated link{s}", label)
+                note("merged", "repeated link{s}", label)
             known = self.links.setdefault(ends, {})
-            for key, value in (link_properties(record) | {"works": works}).items():
+            for key, value in (stated | {"sound": not fault}).items():
                 known[key] = max(value, known.get(key, value))
+
+    def add_edge(self, record: Record, infinite: float = math.inf) -> None:
+        """Add a link from a format that uses our own names for its properties."""
+        cost = to_number(record.get("cost")) or to_number(record.get("weight")) or 0
+        stated = _stated(
+            usable=record.flag("usable"), streams=record.count("streams"), csi=record.flag("csi")
+        )
+        fault = "of infinite cost" if cost >= infinite else None
+        self.add_link(record.name("source"), record.name("target"), stated, record.place, fault)
+
+    def carrying_links(self) -> list[tuple[str, str]]:
+        return [
+            ends for ends, link in self.links.items() if _usable(link) and link.get("streams", 1)
+        ]
 
     def to_mesh(self) -> "Mesh":
         from meshslot_controller.planning import Link, Mesh, Node
@@ -114,7 +131,7 @@ class Draft:
         nodes = (
             Node(
                 name,
-                gateway=bool(stated.get("gateway")) or name in options.gateways,
+                gateway=bool(stated.get("gateway")),
                 antennas=stated.get("antennas", options.antennas),
                 demand=stated.get("demand", demand),
                 uplink_demand=stated.get("uplink_demand", options.uplink_demand),
@@ -124,7 +141,7 @@ class Draft:
         links = (
             Link(
                 *ends,
-                usable=bool(stated["works"] and stated.get("usable", True)),
+                usable=_usable(stated),
                 streams=stated.get("streams"),
                 csi=bool(stated.get("csi", True)),
             )

@@ -1,8 +1,50 @@
 """Plans as JSON."""
 
-from typing import Any
+import dataclasses
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from meshslot_controller.planning import Plan
+from meshslot_controller.formats.document import parse_json, text_of
+from meshslot_controller.formats.values import Record
+from meshslot_controller.planning import Plan, Proof, Slot, Transmission, TreeBounds
+from meshslot_protocol.errors import InputError
+
+
+class Outcome(NamedTuple):
+    """All that `meshslot plan` found out about one mesh."""
+
+    plan: Plan
+    planner: str
+    forest: str
+    seconds: float
+    proof: Proof | None = None
+    tree_bounds: dict[str, TreeBounds] | None = None
+
+
+class SavedPlan(NamedTuple):
+    """What a file says of a plan: well formed, but true only if `verify` finds it so."""
+
+    makespan: int
+    lower_bound: int
+    parents: dict[str, str]
+    unreachable: list[str]
+    slots: list[Slot]
+
+
+def outcome_to_json(outcome: Outcome) -> dict[str, Any]:
+    more: dict[str, object] = {
+        "plan_seconds": outcome.seconds,
+        "planner": outcome.planner,
+        "forest": outcome.forest,
+        "timed_out": outcome.plan.timed_out,
+    }
+    if proof := outcome.proof:
+        more["optimal"], more["gap"] = proof.optimal, proof.gap
+        more["bottleneck"] = proof.bottleneck and dataclasses.asdict(proof.bottleneck)
+        more["proof_timed_out"] = proof.timed_out
+    if (trees := outcome.tree_bounds) is not None:
+        more["tree_bounds"] = {gateway: bounds._asdict() for gateway, bounds in trees.items()}
+    return plan_to_json(outcome.plan, **more)
 
 
 def plan_to_json(plan: Plan, **more: object) -> dict[str, Any]:
@@ -25,3 +67,53 @@ def plan_to_json(plan: Plan, **more: object) -> dict[str, Any]:
             for direction, transmissions in plan.slots
         ],
     }
+
+
+def read_plan(path: Path) -> SavedPlan:
+    with text_of(path) as text:
+        plan = Record(parse_json(text))
+        if "slots" not in plan.fields:
+            raise InputError("this is no plan, as it has no slots; save one with `plan --json`")
+        slots = [_slot(slot) for slot in plan.children("slots")]
+        makespan = plan.count("makespan")
+        return SavedPlan(
+            makespan=len(slots) if makespan is None else makespan,
+            lower_bound=plan.count("lower_bound") or 0,
+            parents=_parents(plan),
+            unreachable=_unreachable(plan),
+            slots=slots,
+        )
+
+
+def _parents(plan: Record) -> dict[str, str]:
+    if not isinstance(parents := plan.get("parents"), dict):
+        raise plan.refuse("parents", "an object")
+    return {
+        router: _name(Record({"parent": parent}, f"parents[{router!r}]"), "parent")
+        for router, parent in parents.items()
+    }
+
+
+def _unreachable(plan: Record) -> list[str]:
+    if not isinstance(names := plan.get("unreachable") or [], list):
+        raise plan.refuse("unreachable", "a list")
+    return [_name(Record({"id": name}, f"unreachable[{n}]"), "id") for n, name in enumerate(names)]
+
+
+def _slot(slot: Record) -> Slot:
+    if (direction := slot.word("direction")) not in ("down", "up"):
+        raise slot.refuse("direction", "down or up")
+    transmissions = tuple(map(_transmission, slot.children("transmissions")))
+    return Slot("down" if direction == "down" else "up", transmissions)
+
+
+def _transmission(hop: Record) -> Transmission:
+    if (packets := hop.count("packets")) is None:
+        raise hop.refuse("packets", "a whole number")
+    return Transmission(_name(hop, "from"), _name(hop, "to"), _name(hop, "router"), packets)
+
+
+def _name(record: Record, key: str) -> str:
+    if (name := record.name(key)) is None:
+        raise record.refuse(key, "a node's id")
+    return name

@@ -66,10 +66,13 @@ class Record:
             raise self.refuse(key, "valid Unicode")
         return name
 
-    def word(self, key: str) -> str:
-        """Read a keyword of the format, in lower case. Empty if there is none."""
+    def text(self, key: str) -> str:
+        """Read text that is not worth a refusal. Empty if there is none."""
         value = self.get(key)
-        return str(value).strip().lower() if isinstance(value, str | int | float) else ""
+        return str(value).strip() if isinstance(value, str | int | float) else ""
+
+    def word(self, key: str) -> str:
+        return self.text(key).lower()
 
     def flag(self, key: str) -> bool | None:
         if self.get(key) is None:

@@ -1,0 +1,118 @@
+"""A plan as plain text. A large one is abridged to a few screens, unless asked for in full."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+from meshslot_controller.formats.plan_file import Outcome
+from meshslot_controller.planning import Plan, Transmission
+from meshslot_controller.views.trees import Branch, depth_first
+from meshslot_controller.views.words import abridged, counted, first_line, headline, table, wrapped
+from meshslot_protocol.errors import printable
+
+_GATEWAY_ROWS = 20
+_TREE_LINES = 100
+_WHOLE_TABLE_LINES = 120
+_SLOT_ROWS = 40
+
+
+def plan_text(outcome: Outcome, title: str, *, full: bool = False) -> str:
+    """Show the totals, the gateways' loads, the trees and the slots."""
+    plan = outcome.plan
+    branches = depth_first(plan.mesh.gateways, plan.parents)
+    sections = [
+        [title, *_totals(plan, full), *_quality(outcome)],
+        abridged(_loads(outcome, branches), 1 + _GATEWAY_ROWS, "gateway", full),
+        abridged(_trees(plan, branches, full), _TREE_LINES, "node", full),
+        _slots(plan, full),
+    ]
+    return "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)
+
+
+def _totals(plan: Plan, full: bool) -> Iterator[str]:
+    routers = [plan.mesh.nodes[name] for name in plan.parents]
+    down, up = sum(n.demand for n in routers), sum(n.uplink_demand for n in routers)
+    yield (
+        f"Serves       {counted(len(routers), 'router')} "
+        f"from {counted(len(set(plan.parents.values()) - plan.parents.keys()), 'gateway')}: "
+        f"{counted(down, 'packet')} down, {up:,} up"
+    )
+    if plan.unreachable:
+        names = ", ".join(plan.unreachable)
+        names = names if full else first_line(wrapped(plan.unreachable, ", "), ", ")
+        yield f"Unreachable  {counted(len(plan.unreachable), 'router')}: {names}"
+
+
+def _quality(outcome: Outcome) -> Iterator[str]:
+    plan, proof = outcome.plan, outcome.proof
+    yield f"Makespan     {headline(plan)}"
+    ending = "; the solver's time ran out (--budget-ms)" if plan.timed_out else ""
+    took = f"{outcome.seconds * 1000:,.1f} ms"
+    yield f"Planner      {outcome.planner} with the {outcome.forest} forest, in {took}{ending}"
+    if proof:
+        verdict = "optimal" if proof.optimal else f"the gap is {proof.gap:.1%}"
+        ending = "; time ran out (--prove-ms)" if proof.timed_out else ""
+        yield f"Proof        no plan is shorter than {proof.lower_bound:,}: {verdict}{ending}"
+    if proof and proof.bottleneck:
+        yield f"Bottleneck   {proof.bottleneck.advice}"
+
+
+def _loads(outcome: Outcome, branches: list[Branch]) -> list[str]:
+    plan, bounds, trees = outcome.plan, outcome.tree_bounds, defaultdict(list)
+    for branch in branches:
+        if branch.depth:
+            trees[branch.gateway].append(branch)
+    rows: list[tuple[object, ...]] = [("Gateway", "Routers", "Depth", "Down", "Up", "Load")]
+    if bounds:
+        rows[0] += ("Lower bound", "Upper bound")
+    for gateway in sorted(plan.loads, key=lambda name: (-plan.loads[name], -len(trees[name]))):
+        nodes = [plan.mesh.nodes[branch.node] for branch in trees[gateway]]
+        depth = max((branch.depth for branch in trees[gateway]), default=0)
+        down, up = sum(n.demand for n in nodes), sum(n.uplink_demand for n in nodes)
+        rows.append((gateway, len(nodes), depth, down, up, f"{plan.loads[gateway]:.10g}"))
+        if bounds:
+            rows[-1] += tuple("-" if bound is None else bound for bound in bounds[gateway])
+    return table(rows, "<".ljust(len(rows[0]), ">"))
+
+
+def _trees(plan: Plan, branches: list[Branch], full: bool) -> list[str]:
+    """Draw the trees, down to the depth at which they still fit."""
+    below: Counter[str] = Counter()
+    for name, _, depth, _ in reversed(branches):
+        if depth:
+            below[plan.parents[name]] += 1 + below[name]
+    depths = sorted(branch.depth for branch in branches)
+    deepest = len(depths) if full or len(depths) <= _TREE_LINES else max(1, depths[_TREE_LINES] - 1)
+    lines: list[str] = []
+    rails: list[str] = []
+    for name, _, depth, last in branches:
+        if depth > deepest:
+            continue
+        node = plan.mesh.nodes[name]
+        facts = [f"{node.demand} down"] if node.demand else []
+        facts += [f"{node.uplink_demand} up"] if node.uplink_demand else []
+        if depth == deepest and below[name]:
+            facts.append(f"{counted(below[name], 'router')} behind it")
+        stem = "".join(rails[1:depth]) + ("└─ " if last else "├─ ") if depth else ""
+        rails[depth:] = ["   " if last else "│  "]
+        lines.append(stem + name + (f"  ({', '.join(facts)})" if facts else ""))
+    return lines
+
+
+def _slots(plan: Plan, full: bool) -> list[str]:
+    if not plan.slots:
+        return []
+    slots = [wrapped(_by_link(slot.transmissions), "; ") for slot in plan.slots]
+    full = full or sum(map(len, slots)) <= _WHOLE_TABLE_LINES
+    rows = [("Slot", "Way", "Sender → receiver (packets and whose they are)")]
+    for number, (slot, lines) in enumerate(zip(plan.slots, slots, strict=True), 1):
+        first, *others = map("; ".join, lines) if full else [first_line(lines, "; ")]
+        rows += [(str(number), slot.direction, first), *(("", "", line) for line in others)]
+    shown = abridged(table(rows, "><<"), 1 + _SLOT_ROWS, "slot", full)
+    return shown if full or len(shown) < len(rows) else [*shown, "... --full shows all"]
+
+
+def _by_link(transmissions: Sequence[Transmission]) -> list[str]:
+    cargo = defaultdict(list)
+    for sender, receiver, router, packets in transmissions:
+        cargo[f"{sender} → {receiver}"].append(f"{packets} × {router}")  # noqa: RUF001
+    return [f"{link} ({', '.join(parts)})" for link, parts in cargo.items()]
