@@ -2,3 +2,25 @@
 
 MAX_ANTENNAS = 64
 MAX_NODES = 20_000
+MAX_NEIGHBOURS = 512
+MAX_PREFIXES = 32
+MAX_ID_BYTES = 128
+MAX_REPORTED_QUEUES = 2_048
+MAX_QUEUE_FRAMES = 1_000_000
+MAX_UNACKNOWLEDGED = 256
+"""Frames that a node may have in doubt towards one peer."""
+MAX_DOUBTED_PEERS = 32
+MAX_BATCH_SLOTS = 2_000
+MAX_SLOT_BYTES = 65_000
+MAX_AHEAD_SECONDS = 60.0
+"""No batch ends later than this after it is announced."""
+
+MAX_REPORT_BYTES = 1 << 20
+MAX_TABLE_BYTES = 8 << 20
+MAX_NOTE_BYTES = 1 << 10
+"""For presence and leases."""
+MAX_MESSAGES_PER_SECOND = 100
+"""From one node, with a burst of as many."""
+
+INTERFERER_MEMORY_SECONDS = 600.0
+"""How long a neighbour that is no longer heard still counts as an interferer."""

@@ -1,0 +1,112 @@
+"""What an agent tells the controller."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from meshslot_protocol import limits
+from meshslot_protocol.messages.base import (
+    Address,
+    Boot,
+    Count,
+    Message,
+    NodeId,
+    Part,
+    Prefix,
+    Streams,
+    Time,
+)
+from meshslot_protocol.messages.doubts import Doubts, Verdicts
+
+DropReason = Literal["queue_full", "age", "delay_control", "peer_restarted", "too_large"]
+Refusal = Literal["damaged", "unknown_sender", "outside_slot", "repeated", "bad_table", "old_table"]
+
+_Frames = Annotated[int, Field(ge=0, le=limits.MAX_QUEUE_FRAMES)]
+_ByReason = Annotated[dict[Annotated[str, Field(max_length=32)], Count], Field(max_length=32)]
+
+
+class Presence(Message):
+    """Sent on connecting, and as the will. `connection` tells an old will from a current one."""
+
+    max_bytes = limits.MAX_NOTE_BYTES
+
+    node: NodeId
+    boot: Boot
+    connection: Count
+    online: bool
+
+
+class Neighbour(Part):
+    """A node that is heard, and so interferes."""
+
+    id: NodeId
+    usable: bool = True
+    signal_dbm: float | None = None
+    csi: bool = False
+    """Whether the channel to it is known well enough to cancel it."""
+    streams: Streams | None = None
+    """How many streams the channel can carry, where that is known."""
+
+
+class Queue(Part):
+    frames: _Frames = 0
+    waiting: _Frames = 0
+    """The frames that will be left once the tables that the agent holds have run."""
+    rate: Annotated[float, Field(ge=0, le=limits.MAX_QUEUE_FRAMES)] = 0.0
+    """Recent arrivals from outside the mesh, in full frames a second."""
+
+
+class Executed(Part):
+    """Counts since the agent started."""
+
+    tables: Count = 0
+    late_tables: Count = 0
+    missed_slots: Count = 0
+    frames_sent: Count = 0
+    frames_resent: Count = 0
+    frames_received: Count = 0
+    packets_delivered: Count = 0
+    dropped: _ByReason = Field(default={})
+    """Packets, by `DropReason`."""
+    refused: _ByReason = Field(default={})
+    """Frames and tables, by `Refusal`."""
+
+
+class Report(Message):
+    """An agent's whole state. The latest one replaces all before it."""
+
+    max_bytes = limits.MAX_REPORT_BYTES
+
+    node: NodeId
+    boot: Boot
+    connection: Count
+    sequence: Count
+    time: Time
+    clock_error: Annotated[float, Field(ge=0)] | None = None
+    """A bound in seconds; absent if the clock is not synchronised."""
+
+    antennas: Streams = 1
+    gateway: bool = False
+    """Whether it offers to be one."""
+    wired: bool = True
+    """False while its wired uplink is down."""
+    wired_address: Address | None = None
+    prefixes: tuple[Prefix, ...] = Field((), max_length=limits.MAX_PREFIXES, fail_fast=True)
+    neighbours: tuple[Neighbour, ...] = Field((), max_length=limits.MAX_NEIGHBOURS, fail_fast=True)
+
+    up: Queue = Queue()
+    """Everything that it holds for a gateway, whoever sent it."""
+    down: dict[NodeId, Queue] = Field(default={}, max_length=limits.MAX_REPORTED_QUEUES)
+
+    epoch: Count = 0
+    """This and the next four are from the last table that it accepted."""
+    batch: Count = 0
+    busy_until: Time = 0.0
+    parent: NodeId | None = None
+    directory: Count = 0
+    table_delay: float | None = None
+    """The longest that a table took to arrive since the last report, in seconds."""
+    executed: Executed = Executed()
+
+    doubts: Doubts = ()
+    verdicts: Verdicts = ()

@@ -1,0 +1,170 @@
+"""Settings that both daemons have, and how they are read from TOML, environment and flags."""
+
+import difflib
+import ssl
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple, Self, TypeVar
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic_settings import (
+    BaseSettings,
+    EnvSettingsSource,
+    PydanticBaseSettingsSource,
+    SettingsConfigDict,
+)
+
+from meshslot_protocol.errors import InputError, first_problem
+from meshslot_protocol.messages import NodeId
+from meshslot_protocol.text import read_text
+
+MAX_CONFIG_BYTES = 1 << 20
+
+
+class Endpoint(NamedTuple):
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str, default_port: int | None = None) -> Self:
+        """Read `HOST:PORT`, with an IPv6 address in brackets."""
+        try:
+            parts = urlsplit(f"//{text}")
+            host, port = parts.hostname, default_port if parts.port is None else parts.port
+            if host and port is not None and parts.netloc == text and "@" not in text:
+                host.encode("idna")
+                return cls(host, port)
+        except ValueError:
+            pass
+        raise InputError(f"{text!r} is not HOST:PORT")
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def parse_broker(url: str) -> tuple[Endpoint, bool]:
+    """Give a broker's address, and whether to use TLS."""
+    if "@" in url:
+        raise InputError("a broker's URL takes no password; set username and password_file")
+    scheme, _, rest = url.partition("://")
+    if scheme not in ("mqtt", "mqtts"):
+        raise InputError(f"{url!r} is not mqtt://HOST:PORT or mqtts://HOST:PORT")
+    tls = scheme == "mqtts"
+    return Endpoint.parse(rest.removesuffix("/"), 8883 if tls else 1883), tls
+
+
+def _broker_url(url: str) -> str:
+    parse_broker(url)
+    return url
+
+
+def _split_commas(value: object) -> object:
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    return value
+
+
+_Item = TypeVar("_Item")
+Several = Annotated[tuple[_Item, ...], BeforeValidator(_split_commas)]
+"""A list, or text with commas, as an environment variable has it."""
+HostPort = Annotated[str, AfterValidator(lambda text: str(Endpoint.parse(text)))]
+
+
+class DaemonSettings(BaseSettings):
+    model_config = SettingsConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        enable_decoding=False,
+        env_ignore_empty=True,
+        use_attribute_docstrings=True,
+    )
+
+    mesh: NodeId = "default"
+    """The mesh's name in topics. Meshes that share a broker need different names."""
+    brokers: Several[Annotated[str, AfterValidator(_broker_url)]] = Field(
+        ("mqtt://127.0.0.1:1883",), min_length=1
+    )
+    """Addresses of one broker or broker cluster, tried in turn."""
+    username: str | None = None
+    """The name to log in with."""
+    password_file: Path | None = None
+    """A file that holds the password."""
+    ca_file: Path | None = None
+    """The certificate authority for `mqtts`. Without it, the system's are trusted."""
+    cert_file: Path | None = None
+    """A client certificate for `mqtts`."""
+    key_file: Path | None = None
+    """The client certificate's private key, if `cert_file` does not hold it."""
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    """The least severe lines to log."""
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        """Only `load` reads the environment, so that it can say where a bad value came from."""
+        return (init_settings,)
+
+    @classmethod
+    def load(cls, file: Path | None, flags: Mapping[str, object]) -> Self:
+        """Flags override the environment, which overrides the file. A flag of None is not set."""
+        prefix = cls.model_config["env_prefix"]
+        sources = {
+            str(file): _read_toml(file) if file else {},
+            f"environment ({prefix}*)": EnvSettingsSource(cls)(),
+            "command line": {key: value for key, value in flags.items() if value is not None},
+        }
+        origin = {key: name for name, source in sources.items() for key in source}
+        for key in sorted(origin.keys() - cls.model_fields.keys()):
+            similar = difflib.get_close_matches(key, cls.model_fields, n=1)
+            hint = f"; did you mean {similar[0]!r}?" if similar else ""
+            raise InputError(f"{origin[key]}: unknown key {key!r}{hint}")
+        try:
+            return cls(**{key: sources[name][key] for key, name in origin.items()})
+        except ValidationError as error:
+            where = next(iter(error.errors()[0]["loc"]), None)
+            place = origin.get(str(where), file or "settings")
+            raise InputError(f"{place}: {first_problem(error)}") from None
+
+    @model_validator(mode="after")
+    def _tls_is_used(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        if (self.ca_file or self.cert_file) and not all(parse_broker(u)[1] for u in self.brokers):
+            raise ValueError("ca_file and cert_file need brokers that start with mqtts://")
+        return self
+
+    def read_password(self) -> str | None:
+        return read_text(self.password_file, 4096).strip("\n") if self.password_file else None
+
+    def tls_context(self) -> ssl.SSLContext | None:
+        if not any(parse_broker(url)[1] for url in self.brokers):
+            return None
+        place = f"ca_file {self.ca_file}"
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if self.cert_file:
+                place = f"cert_file {self.cert_file} or its key"
+                # An empty passphrase makes an encrypted key fail instead of prompting.
+                context.load_cert_chain(self.cert_file, self.key_file, password="")
+        except OSError as error:
+            raise InputError(f"{place}: {error.strerror}") from None
+        return context
+
+
+def _read_toml(file: Path) -> dict[str, object]:
+    try:
+        return tomllib.loads(read_text(file, MAX_CONFIG_BYTES))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{file}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{file}: nested too deeply") from None
