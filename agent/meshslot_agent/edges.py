@@ -1,0 +1,53 @@
+"""The narrow interfaces between an agent and the world. Each is called on the event loop."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from meshslot_agent.core import Burst, Surroundings, Turn
+from meshslot_protocol.alarm import AlarmFactory, LoopAlarm
+from meshslot_protocol.messages import Directory, DropReason
+
+
+class Radio(Protocol):
+    def listen(self, receive: Callable[[bytes], None]) -> None:
+        """From now on, call `receive` with each frame that arrives."""
+
+    def prepare(self, turns: Sequence[Turn]) -> None:
+        """Learn of coming slots, which a radio needs only if it steers its antennas."""
+
+    def transmit(self, burst: Burst) -> None:
+        """Send now, without blocking. A frame that cannot be sent is simply lost."""
+
+
+class Wire(Protocol):
+    """A gateway's way to the other gateways."""
+
+    def listen(self, receive: Callable[[bytes], None]) -> None: ...
+    def send(self, address: str, data: bytes) -> None: ...
+
+
+class Host(Protocol):
+    """Where packets enter and leave the mesh."""
+
+    def listen(self, offer: Callable[[bytes, str | None], None]) -> None:
+        """From now on, call `offer` with each packet and its router, or None for the wired side."""
+
+    def deliver(self, packets: Sequence[bytes]) -> None: ...
+    def dropped(self, reason: DropReason, packets: Sequence[bytes]) -> None: ...
+    def learn(self, directory: Directory | None) -> None:
+        """Learn who owns which prefix, or with None that this node is not a gateway."""
+
+
+class Sensor(Protocol):
+    async def sense(self) -> Surroundings:
+        """Called about once a second. The first call may take a while, to hear everyone."""
+
+
+@dataclass(frozen=True)
+class Edges:
+    radio: Radio
+    host: Host
+    sensor: Sensor
+    wire: Wire | None = None
+    alarm: AlarmFactory = LoopAlarm
