@@ -59,7 +59,7 @@ def plan(
 
     bound = lower_bound(mesh)
     share = 0.5 if planner in ("search", "exact") else 1
-    parent, timed_out = _build_forest(mesh, forest, weights, _part(deadline, share))
+    parent, timed_out = build_forest(mesh, forest, weights, _part(deadline, share))
     schedule = _first_schedule(mesh, planner, parent)
     if planner in ("search", "exact"):
         budget: Budget = deadline
@@ -109,7 +109,7 @@ def _load(planner: Planner, forest: Forest) -> None:
     mesh = field_mesh(30, 4, seed=0, demand=(1, 3), uplink_demand=(0, 2))
     lower_bound(mesh)
     algo_fc(mesh, Weights())
-    schedule = _first_schedule(mesh, planner, _build_forest(mesh, forest, Weights(), _NO_HURRY)[0])
+    schedule = _first_schedule(mesh, planner, build_forest(mesh, forest, Weights(), _NO_HURRY)[0])
     if planner in ("search", "exact"):
         _search(mesh, schedule, Steps(200), seed=0)
     if planner == "exact":
@@ -121,7 +121,7 @@ def _part(deadline: Deadline, share: float, most_ms: float = math.inf) -> Deadli
     return Deadline(deadline.at - left + min(left * share, most_ms / 1000), deadline.clock)
 
 
-def _build_forest(
+def build_forest(
     mesh: Mesh, forest: Forest, weights: Weights, deadline: Deadline
 ) -> tuple[Ints, bool]:
     if forest == "ilp":

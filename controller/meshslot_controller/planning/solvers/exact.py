@@ -129,8 +129,9 @@ class _Table:
             program.require([*heard, (sends, most - antennas)], high=most)
 
     def require_delivery(self) -> None:
-        for router, held in self.held.items():
-            self.program.require([(held, 1)], self.need.demand[router], self.need.demand[router])
+        for router in np.flatnonzero(self.links.depth).tolist():
+            kept = [(self.held[router], 1)] if router in self.held else []
+            self.program.require(kept, self.need.demand[router], self.need.demand[router])
 
     def hops(self, values: Floats) -> Ints:
         """Run the slots backwards, and carry each router's packets up to the gateway."""

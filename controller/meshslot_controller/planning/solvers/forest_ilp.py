@@ -32,15 +32,15 @@ def ilp_forest(mesh: Mesh, weights: Weights, deadline: Deadline) -> tuple[Ints, 
         )
     # Scaled so that the solver's tolerances mean the same for any weights.
     scale = max(weights.a, weights.b) or 1.0
+    a, b = weights.a / scale, weights.b / scale
     program = Program()
-    (heaviest,) = program.variables(1, cost=1)
+    (heaviest,) = program.variables(1, cost=1, integer=a % 1 == b % 1 == 0)
     choices: defaultdict[int, dict[int, int]] = defaultdict(dict)  # router, variable, parent
     for gateway in gateways:
         if deadline.seconds_left <= 0:
             return nearest, True
         tree = _shortest_paths(graph, gateway)
-        weight = weights.a / scale * (mesh.down + mesh.up)
-        weight += weights.b / scale * roots_and_depths(tree)[1]
+        weight = a * (mesh.down + mesh.up) + b * roots_and_depths(tree)[1]
         routers = np.flatnonzero(tree >= 0).tolist()
         joins = dict(
             zip(routers, program.variables(len(routers), most=1, integer=True), strict=True)

@@ -1,0 +1,114 @@
+"""`meshslot evaluate`"""
+
+import json
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from meshslot_controller.cli.compiling import compile_notice
+from meshslot_controller.cli.mesh_options import AsJson
+from meshslot_protocol.errors import InputError, printable
+
+if TYPE_CHECKING:
+    from meshslot_controller.evaluation.claims import Verdict
+
+_MESHES, _QUICK_MESHES = 50, 3
+_STEPS, _QUICK_STEPS = 5000, 1000
+
+Out = Annotated[Path, typer.Option(help="Folder for the CSV files and plots.", metavar="DIR")]
+Figures = Annotated[
+    list[int] | None,
+    typer.Option("--figure", min=5, max=10, metavar="N", help="Only this figure; repeatable."),
+]
+Quick = Annotated[bool, typer.Option("--quick", help="Few meshes and steps, for a first look.")]
+Meshes = Annotated[
+    int | None,
+    typer.Option(
+        min=2,
+        metavar="N",
+        help="Meshes for each point.",
+        show_default=f"{_MESHES}, or {_QUICK_MESHES} with --quick",
+    ),
+]
+Steps = Annotated[
+    int | None,
+    typer.Option(
+        min=0,
+        metavar="N",
+        help="Steps of search on each mesh.",
+        show_default=f"{_STEPS}, or {_QUICK_STEPS} with --quick",
+    ),
+]
+
+
+def evaluate(
+    out: Out = Path("evaluation"),
+    figures: Figures = None,
+    quick: Quick = False,
+    meshes: Meshes = None,
+    steps: Steps = None,
+    seed: Annotated[int, typer.Option(help="Seed of the meshes.", metavar="N")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Run the paper's experiments (Figures 5 to 10) again, and check its claims."""
+    with _writing_to(out):
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from meshslot_controller.evaluation.claims import judge
+    from meshslot_controller.evaluation.experiments import EXPERIMENTS
+    from meshslot_controller.evaluation.files import write_csv, write_plot
+    from meshslot_controller.evaluation.points import run
+    from meshslot_controller.planning import load_kernels
+
+    meshes = meshes or (_QUICK_MESHES if quick else _MESHES)
+    if steps is None:
+        steps = _QUICK_STEPS if quick else _STEPS
+    chosen = [e for e in EXPERIMENTS if not figures or int(e.figure.rstrip("ab")) in figures]
+    with compile_notice():
+        load_kernels("search")
+
+    points = []
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("", total=meshes * sum(len(e.values) for e in chosen))
+        for experiment in chosen:
+            progress.update(task, description=f"Figure {experiment.figure}")
+            found = list(run(experiment, meshes, steps, seed, lambda: progress.advance(task)))
+            with _writing_to(out):
+                write_csv(out / f"figure-{experiment.figure}.csv", found)
+                write_plot(out / f"figure-{experiment.figure}.png", experiment, found)
+            points += found
+    verdicts = list(judge(points))
+    with _writing_to(out):
+        write_csv(out / "claims.csv", verdicts)
+
+    if as_json:
+        claims = [verdict._asdict() for verdict in verdicts]
+        print(json.dumps({"claims": claims, "points": [point._asdict() for point in points]}))
+    else:
+        print(*_table(verdicts), sep="\n")
+        print(f"\n{meshes} meshes a point. Plots and CSV files are in {printable(str(out))}")
+
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+
+
+def _table(verdicts: Sequence["Verdict"]) -> Iterator[str]:
+    row = "{:<7} {:<42} {:>6} {:>7}  {}".format
+    yield row("figure", "claim", "paper", "here", "holds")
+    for verdict in verdicts:
+        paper, ours = f"{verdict.paper_percent}%", f"{verdict.our_percent}%"
+        yield row(verdict.figure, verdict.claim, paper, ours, "yes" if verdict.holds else "no")

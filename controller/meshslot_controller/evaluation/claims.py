@@ -1,0 +1,74 @@
+"""The paper's claims, each beside what the same comparison gives here."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+from meshslot_controller.evaluation.experiments import Metric
+from meshslot_controller.evaluation.points import Point
+
+
+class _Claim(NamedTuple):
+    figures: tuple[str, ...]
+    metric: Metric
+    line: str
+    relation: Literal["at most", "up to", "at least"]
+    """`at most` so much above the other line; `up to` or `at least` so much below it."""
+    other: str
+    percent: float
+
+
+class Verdict(NamedTuple):
+    figure: str
+    claim: str
+    paper_percent: float
+    our_percent: float
+    """From the means, at the point that decides the claim."""
+    lowest_percent: float
+    highest_percent: float
+    holds: bool
+
+
+_CLAIMS = (
+    _Claim(("5",), "slots", "Algo-PB", "at most", "lower bound", 34.5),
+    _Claim(("6",), "slots", "Algo-PB", "at most", "lower bound", 20.9),
+    _Claim(("7a", "7b"), "slots", "Algo-PB", "at most", "lower bound", 26.5),
+    _Claim(("5",), "slots", "Algo-PB", "up to", "ScheTree", 33.3),
+    _Claim(("6",), "slots", "Algo-PB", "up to", "ScheTree", 44.6),
+    _Claim(("7a",), "slots", "Algo-PB", "up to", "ScheTree", 45.5),
+    _Claim(("7b",), "slots", "Algo-PB", "up to", "ScheTree", 44.2),
+    _Claim(("5",), "slots", "Algo-PB", "up to", "ScheTree, 1 stream", 33.3),
+    _Claim(("6",), "slots", "Algo-PB", "up to", "ScheTree, 1 stream", 44.6),
+    _Claim(("7a",), "slots", "Algo-PB", "up to", "ScheTree, 1 stream", 45.5),
+    _Claim(("7b",), "slots", "Algo-PB", "up to", "ScheTree, 1 stream", 44.2),
+    _Claim(("8",), "load", "Algo-FC", "at most", "ILP", 8.6),
+    _Claim(("9",), "load", "Algo-FC", "at most", "ILP", 9.1),
+    _Claim(("10",), "load", "Algo-FC", "at most", "ILP", 6.7),
+    _Claim(("8",), "load", "Algo-FC", "at least", "BFS", 60.6),
+    _Claim(("9",), "load", "Algo-FC", "at least", "BFS", 43.1),
+    _Claim(("10",), "load", "Algo-FC", "at least", "BFS", 60.1),
+    _Claim(("8",), "load", "Algo-FC", "at least", "WFR", 62.2),
+    _Claim(("9",), "load", "Algo-FC", "at least", "WFR", 43.7),
+    _Claim(("10",), "load", "Algo-FC", "at least", "WFR", 44.4),
+)
+
+
+def judge(points: Sequence[Point]) -> Iterator[Verdict]:
+    """Judge each claim whose figures were run."""
+    means = {(p.figure, p.x, p.metric, p.line): p.mean for p in points}
+    for figures, metric, line, relation, other, percent in _CLAIMS:
+        places = {(p.figure, p.x) for p in points if p.figure in figures}
+        if not places:
+            continue
+        above = relation == "at most"
+        ratios = [means[*place, metric, line] / means[*place, metric, other] for place in places]
+        gaps = [round(100 * (ratio - 1 if above else 1 - ratio), 1) for ratio in ratios]
+        ours = min(gaps) if relation == "at least" else max(gaps)
+        yield Verdict(
+            ", ".join(figures),
+            f"{line} {'above' if above else 'below'} {other}, {relation}",
+            percent,
+            ours,
+            min(gaps),
+            max(gaps),
+            holds=ours <= percent if above else ours >= percent,
+        )
