@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # A CSV's title may start with a bracket too.
 _JSON = re.compile(r"\s*(\{|\[\s*([][{]|$))")
-_XML = re.compile(r"\s*<")
+_XML = re.compile(r"\s*<([?!]|(\w+:)?graphml|html)")
 _DEFAULTS = ReadOptions()
 _log = logging.getLogger(__name__)
 
@@ -42,6 +42,7 @@ def read_mesh(
         _fill(draft, text)
         if not draft.nodes:
             raise InputError("; ".join(filter(None, ["there are no nodes", str(draft.summary)])))
+        draft.note_lookalikes()
         gateways = settle_gateways(draft)
         mesh = draft.to_mesh()
     if summary := str(draft.summary):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from meshslot_controller.formats.options import ReadOptions
 from meshslot_controller.formats.summary import Summary
-from meshslot_controller.formats.values import Record, to_number
+from meshslot_controller.formats.values import Record, appearance, to_number
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.limits import MAX_ANTENNAS, MAX_NODES
 
@@ -77,7 +77,7 @@ class Draft:
     def is_radio(self, link_type: str, place: str) -> bool:
         """Tell whether a link of this type is one to plan with, and count it if not."""
         if not (radio := link_type in self.options.link_types):
-            what = f"link{{s}} of type {link_type!r}, which is not in --link-types"
+            what = f"link{{s}} of type {link_type[:20]!r} outside --link-types"
             self.summary.add("skipped", what, place)
         return radio
 
@@ -116,6 +116,13 @@ class Draft:
         )
         fault = "of infinite cost" if cost >= infinite else None
         self.add_link(record.name("source"), record.name("target"), stated, record.place, fault)
+
+    def note_lookalikes(self) -> None:
+        """A slip of the keyboard makes a second node, which would otherwise go unnoticed."""
+        seen: dict[str, str] = {}
+        for name in self.nodes:
+            if (first := seen.setdefault(appearance(name).casefold().rstrip("."), name)) != name:
+                self.summary.add("kept", "name{s} much like another", f"{name!r} and {first!r}")
 
     def carrying_links(self) -> list[tuple[str, str]]:
         return [

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from meshslot_controller.formats.draft import Draft, node_properties
-from meshslot_controller.formats.values import Record, plain_key, to_number
+from meshslot_controller.formats.values import Record, appearance, plain_key, to_number
 from meshslot_protocol.errors import InputError
 
 _DELIMITERS = ",;\t| "
@@ -37,6 +37,9 @@ class _Table(NamedTuple):
 def read_edge_list(text: str, draft: Draft) -> None:
     table = _find_header(text) or _without_header(text)
     if table is None:
+        if start := re.search(r'^ *\{\s*"', text[:10_000], re.MULTILINE):
+            line = text.count("\n", 0, start.start()) + 1
+            raise InputError(f"line {line}: JSON starts here, and nothing may come before it")
         raise InputError(
             "this is not NetJSON, meshviewer or Terragraph JSON, GraphML, "
             "or a CSV with the columns source and target"
@@ -46,6 +49,7 @@ def read_edge_list(text: str, draft: Draft) -> None:
             raise InputError(f"line {table.header_line}: there are two columns {column!r}")
         if column and column not in _COLUMNS:
             draft.summary.add("ignored", "unknown column{s}", repr(column))
+    described = []
     for row in _records(text, table):
         source, target, stated = row.name("source"), row.name("target"), node_properties(row)
         if source is not None and target is not None:
@@ -57,12 +61,18 @@ def read_edge_list(text: str, draft: Draft) -> None:
             draft.add_edge(row)
         elif source is not None and (stated := stated | node_properties(row, "source_")):
             draft.describe(source, stated)
+            described.append(source)
         else:
             draft.summary.add("skipped", "row{s} without two ends", row.place)
+    linked = {end for ends in draft.links for end in ends}
+    for name in described:
+        if name not in linked:
+            draft.summary.add("kept", "node{s} that no link names", repr(name))
 
 
 def _records(text: str, table: _Table) -> Iterator[Record]:
     width = len(table.columns)
+    spellings: dict[str, str] = {}
     unfinished_line = None if text.endswith("\n") else text.count("\n") + 1
     for line, cells in _rows(text, table.delimiter):
         if line <= table.header_line or (table.header_line and _columns(cells) == table.columns):
@@ -71,7 +81,10 @@ def _records(text: str, table: _Table) -> Iterator[Record]:
             raise InputError(f"line {line}: there are {len(cells)} cells for {width} columns")
         if line == unfinished_line and len(cells) <= table.columns.index("target"):
             raise InputError(f"line {line}: the file is cut off")
-        yield Record(dict(zip(table.columns, cells, strict=False)), f"line {line}")
+        fields = dict(zip(table.columns, cells, strict=False))
+        for end in filter(fields.get, ("source", "target")):
+            fields[end] = spellings.setdefault(appearance(fields[end]), fields[end])
+        yield Record(fields, f"line {line}")
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # olsrd gives a broken link the largest cost of its metric rather than infinity.
 _BROKEN_ETX = 4096
+_ADDRESS = re.compile(r"[0-9a-f]{12}|[0-9a-f]*([.:][0-9a-f]*){2,}")
 _PREFIX = re.compile(r"[0-9a-f]*[.:][0-9a-f.:]*/\d+")
 
 
@@ -34,6 +35,9 @@ def read_collection(collection: Record, draft: Draft) -> None:
 def read_netjson(graph: Record, draft: Draft) -> None:
     olsr = graph.word("protocol").startswith("olsr")
     for node in map(_with_properties, graph.children("nodes")):
+        if _ADDRESS.fullmatch(node.word("gateway")):
+            del node.fields["gateway"]
+            draft.summary.add("ignored", "gateway key{s} holding an address", node.place)
         name, stated = node.name("id"), node_properties(node)
         if name and (olsr or "router_id" in node.fields) and _is_prefix(node, stated):
             draft.leave_out(name, "network{s} announced by OLSR")

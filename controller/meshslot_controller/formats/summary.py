@@ -1,6 +1,10 @@
 """One line that says what a reader did about a file's oddities."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+
+# They keep the line short when a file has endless link types or names.
+_MAX_KINDS = 25
+_MAX_EXAMPLE = 100
 
 
 class Summary:
@@ -14,9 +18,9 @@ class Summary:
         self._examples.setdefault((verb, what), example)
 
     def __str__(self) -> str:
-        parts = []
-        for (verb, what), count in self._counts.items():
+        by_verb = defaultdict(list)
+        for (verb, what), count in self._counts.most_common(_MAX_KINDS):
             ending, more = ("s", ", ...") if count > 1 else ("", "")
-            example = self._examples[verb, what]
-            parts.append(f"{verb} {count} {what.replace('{s}', ending)} ({example}{more})")
-        return "; ".join(parts)
+            example = self._examples[verb, what][:_MAX_EXAMPLE]
+            by_verb[verb].append(f"{count} {what.replace('{s}', ending)} ({example}{more})")
+        return "; ".join(f"{verb} {', '.join(kinds)}" for verb, kinds in by_verb.items())

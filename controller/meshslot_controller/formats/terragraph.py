@@ -15,7 +15,7 @@ def read_terragraph(topology: Record, draft: Draft) -> None:
         if (name := radio.name("name")) is None:
             draft.summary.add("skipped", "radio{s} without a name", radio.place)
             continue
-        site = site_of.setdefault(name, radio.name("site_name") or name)
+        site = site_of.setdefault(name, (radio.name("site_name") or "").strip() or name)
         draft.describe(site, {"gateway": bool(radio.flag("pop_node"))})
         draft.aliases[name].add(site)
     for link in topology.children("links"):

@@ -3,6 +3,7 @@
 import math
 import re
 import reprlib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
@@ -13,6 +14,7 @@ _TRUE = {"true", "t", "yes", "y", "on", "x", "1", "1.0"}
 _FALSE = {"false", "f", "no", "n", "off", "0", "0.0"}
 # 1.000 and 1,000 are one in some countries and a thousand in others.
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_THOUSANDS_SPACE = re.compile(r"(?<=\d)\s(?=\d{3}\b)")
 
 
 @lru_cache(maxsize=1024)
@@ -22,11 +24,17 @@ def plain_key(key: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", words))
 
 
+def appearance(name: str) -> str:
+    """Give names that look the same one spelling, whatever their accents' and spaces' codes."""
+    return " ".join(unicodedata.normalize("NFKC", name).split())
+
+
 def to_number(value: object) -> float | None:
     """Read a number, perhaps with a decimal comma or a per cent sign. None if it is none."""
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         return None
     text = str(value).strip().lower().replace(",", ".").replace("∞", "inf")
+    text = _THOUSANDS_SPACE.sub("", text)
     try:
         number = float(text.removesuffix("%").replace("infinite", "inf"))
     except ValueError:
@@ -57,7 +65,7 @@ class Record:
     def name(self, key: str) -> str | None:
         """Read an id. Text is kept as it is, as `none` and `007` are good names."""
         value = self.fields.get(key)
-        if value is None or value == "":
+        if value is None or value == "" or (isinstance(value, float) and math.isnan(value)):
             return None
         if isinstance(value, bool) or not isinstance(value, str | int | float):
             raise self.refuse(key, "text or a number")

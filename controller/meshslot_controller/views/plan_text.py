@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 
 from meshslot_controller.formats.plan_file import Outcome
 from meshslot_controller.planning import Plan, Transmission
-from meshslot_controller.views.trees import Branch, depth_first
+from meshslot_controller.views.trees import Branch, backbone, depth_first
 from meshslot_controller.views.words import abridged, counted, first_line, headline, table, wrapped
 from meshslot_protocol.errors import printable
 
+_WHOLE_LINES = 120
+"""Trees or slots that fit in this many lines are shown whole; others are cut to these sizes."""
 _GATEWAY_ROWS = 20
-_TREE_LINES = 100
-_WHOLE_TABLE_LINES = 120
+_BACKBONE_NODES = 50
 _SLOT_ROWS = 40
 
 
@@ -22,7 +23,7 @@ def plan_text(outcome: Outcome, title: str, *, full: bool = False) -> str:
     sections = [
         [title, *_totals(plan, full), *_quality(outcome)],
         abridged(_loads(outcome, branches), 1 + _GATEWAY_ROWS, "gateway", full),
-        abridged(_trees(plan, branches, full), _TREE_LINES, "node", full),
+        _trees(plan, branches, full),
         _slots(plan, full),
     ]
     return "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)
@@ -75,34 +76,27 @@ def _loads(outcome: Outcome, branches: list[Branch]) -> list[str]:
 
 
 def _trees(plan: Plan, branches: list[Branch], full: bool) -> list[str]:
-    """Draw the trees, down to the depth at which they still fit."""
-    below: Counter[str] = Counter()
-    for name, _, depth, _ in reversed(branches):
-        if depth:
-            below[plan.parents[name]] += 1 + below[name]
-    depths = sorted(branch.depth for branch in branches)
-    deepest = len(depths) if full or len(depths) <= _TREE_LINES else max(1, depths[_TREE_LINES] - 1)
+    hidden: Counter[str] = Counter()
+    if abridge := not full and len(branches) > _WHOLE_LINES:
+        branches, hidden = backbone(branches, plan.parents, _BACKBONE_NODES)
     lines: list[str] = []
     rails: list[str] = []
     for name, _, depth, last in branches:
-        if depth > deepest:
-            continue
         node = plan.mesh.nodes[name]
         facts = [f"{node.demand} down"] if node.demand else []
         facts += [f"{node.uplink_demand} up"] if node.uplink_demand else []
-        if depth == deepest and below[name]:
-            facts.append(f"{counted(below[name], 'router')} behind it")
+        facts += [f"{hidden[name]:,} more behind it"] if hidden[name] else []
         stem = "".join(rails[1:depth]) + ("└─ " if last else "├─ ") if depth else ""
         rails[depth:] = ["   " if last else "│  "]
         lines.append(stem + name + (f"  ({', '.join(facts)})" if facts else ""))
-    return lines
+    return [*lines, "... only the main relays; --full shows all"] if abridge else lines
 
 
 def _slots(plan: Plan, full: bool) -> list[str]:
     if not plan.slots:
         return []
     slots = [wrapped(_by_link(slot.transmissions), "; ") for slot in plan.slots]
-    full = full or sum(map(len, slots)) <= _WHOLE_TABLE_LINES
+    full = full or sum(map(len, slots)) <= _WHOLE_LINES
     rows = [("Slot", "Way", "Sender → receiver (packets and whose they are)")]
     for number, (slot, lines) in enumerate(zip(plan.slots, slots, strict=True), 1):
         first, *others = map("; ".join, lines) if full else [first_line(lines, "; ")]

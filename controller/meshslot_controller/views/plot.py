@@ -1,13 +1,14 @@
 """A plan as a picture: the forest above, and who sends and receives in each slot below."""
 
-import colorsys
 import warnings
+from itertools import cycle
 from pathlib import Path
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import TABLEAU_COLORS, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -21,9 +22,10 @@ from meshslot_protocol.errors import InputError, printable
 
 Colour = tuple[float, float, float]
 
+_PALETTE = [to_rgb(colour) for name, colour in TABLEAU_COLORS.items() if name != "tab:gray"]
 _GREY = (0.62, 0.62, 0.62)
 _MAX_NAMED = 100
-_MAX_CELLS = (800, 1400)
+_MAX_CELLS = (400, 1400)
 """The chart's rows and columns. Beyond these, neighbours share a cell."""
 # Names stay text: `$x$` is no formula, and an SVG's labels can be searched.
 _STYLE = {
@@ -39,7 +41,7 @@ def save_plot(plan: Plan, title: str, path: Path) -> None:
     """Write the picture in the format that the file's ending names."""
     branches = depth_first(plan.mesh.gateways, plan.parents)
     trees = dict.fromkeys(branch.gateway for branch in branches)
-    palette = {gateway: _colour(number) for number, gateway in enumerate(trees)}
+    palette = dict(zip(trees, cycle(_PALETTE)))
     colours = {branch.node: palette[branch.gateway] for branch in branches}
     forest_inches = min(8, 2.5 + len(plan.mesh.ids) ** 0.5 / 2)
     chart_inches = min(10, 1 + 0.16 * len(branches))
@@ -56,11 +58,6 @@ def save_plot(plan: Plan, title: str, path: Path) -> None:
             figure.savefig(path, dpi=150, metadata={"Date": None})
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
-
-
-def _colour(number: int) -> Colour:
-    """Step round the hues by the golden angle, so that any number of trees differ."""
-    return colorsys.hls_to_rgb((0.58 + 0.382 * number) % 1, 0.44 - 0.1 * (number // 5 % 2), 0.7)
 
 
 def _label(name: str) -> str:
@@ -89,11 +86,12 @@ def _draw_forest(axes: Axes, plan: Plan, colours: dict[str, Colour]) -> None:
         axes.annotate(
             _label(name),
             at[name],
-            (0, 3 + 5 * scale),
+            (0, 4 + 6 * scale),
             textcoords="offset points",
             ha="center",
             fontsize=9 if len(at) <= 40 else 6,
             annotation_clip=False,
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5},
         )
     key = [
         Line2D([], [], color="0.3", marker="s", linestyle="", label="gateway"),
@@ -138,7 +136,7 @@ def _draw_schedule(
     named = _spaced(named, row, len(row) / _MAX_NAMED)
     axes.set_yticks([row[name] for name in named], map(_label, named))
     axes.tick_params(axis="y", labelsize=8 if len(row) <= 60 else 6)
-    axes.xaxis.set_major_locator(MaxNLocator(20, integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(20, steps=[1, 2, 5], integer=True, min_n_ticks=1))
     axes.set_xlabel("slot")
     key: list[Line2D | Patch] = [
         Patch(color="0.25", label="sends"),

@@ -1,6 +1,6 @@
 """A forest in reading order."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -27,3 +27,20 @@ def depth_first(gateways: Iterable[str], parents: Mapping[str, str]) -> list[Bra
             for number, child in enumerate(children[branch.node])
         )
     return order
+
+
+def backbone(
+    branches: list[Branch], parents: Mapping[str, str], size: int
+) -> tuple[list[Branch], Counter[str]]:
+    """Keep the nodes with most routers behind them, and count those left out behind each."""
+    behind: Counter[str] = Counter()
+    for node, _, depth, _ in reversed(branches):
+        if depth:
+            behind[parents[node]] += 1 + behind[node]
+    kept = {node for node, _ in behind.most_common(size)}
+    left_out = behind.copy()
+    for node in kept & parents.keys():
+        left_out[parents[node]] -= 1 + behind[node]
+    trunk = [branch for branch in branches if branch.node in kept]
+    last_child = {parents.get(branch.node): branch.node for branch in trunk}
+    return [b._replace(last=last_child[parents.get(b.node)] == b.node) for b in trunk], left_out
