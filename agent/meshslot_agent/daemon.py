@@ -67,6 +67,8 @@ class AgentDaemon:
     def received(self, topic: str, payload: bytes, retained: bool) -> None:
         now = read_clock()
         self._carry_out(self.core.on_message(payload, retained, now), now)
+        if self._edges.fit:
+            self._edges.fit(self.core.largest_packet)
 
     def _on_frame(self, data: bytes, *, wired: bool = False) -> None:
         now = read_clock()

@@ -51,3 +51,5 @@ class Edges:
     sensor: Sensor
     wire: Wire | None = None
     alarm: AlarmFactory = LoopAlarm
+    fit: Callable[[int], None] | None = None
+    """Is told, after each table, the size of the largest packet that fits any frame."""

@@ -17,6 +17,7 @@ from meshslot_agent.core.wired import GATHER_SECONDS, RETRY_SECONDS, WiredSide
 from meshslot_agent.seal import Seal
 from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.clock import Instant
+from meshslot_protocol.limits import MAX_ID_BYTES, MAX_SLOT_BYTES
 from meshslot_protocol.messages import (
     Directory,
     Executed,
@@ -56,6 +57,12 @@ class Agent:
     @property
     def executed(self) -> Executed:
         return self._outbox.executed()
+
+    @property
+    def largest_packet(self) -> int:
+        """In bytes: what fits a frame of the last table, whichever router it is for."""
+        slot_bytes = self._forwarder.slot_bytes or MAX_SLOT_BYTES
+        return frames.room_for_packets(slot_bytes, "x" * MAX_ID_BYTES) - frames.LENGTH_BYTES
 
     def held_packets(self) -> Iterator[bytes]:
         """Every packet that is queued, or sent and not yet acknowledged."""

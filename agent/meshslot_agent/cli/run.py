@@ -1,0 +1,84 @@
+"""`meshslot-agent` without a subcommand: the daemon."""
+
+import signal
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+EXAMPLE = (
+    "Example: meshslot-agent --node A --broker mqtt://10.0.0.1:1883 --interface mesh0 "
+    "--address 10.77.0.2"
+)
+
+
+def _one(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, readable=False)
+
+
+def _many(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"{help} May be repeated.")
+
+
+def run(
+    context: typer.Context,
+    config: Annotated[Path | None, _one("FILE", "A TOML file of settings.")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Check the settings and exit.")] = False,
+    node: Annotated[str | None, _one("ID", "This node's id, if not the host's name.")] = None,
+    broker: Annotated[list[str] | None, _many("URL", "mqtt://HOST:PORT or mqtts://...")] = None,
+    mesh: Annotated[str | None, _one("NAME", "The mesh's name.")] = None,
+    interface: Annotated[str | None, _one("NAME", "The mesh interface.")] = None,
+    listen: Annotated[str | None, _one("IP:PORT", "Where frames and beacons arrive.")] = None,
+    neighbour: Annotated[
+        list[str] | None, _many("ID=IP:PORT", "A fixed neighbour, in place of sensing.")
+    ] = None,
+    antennas: Annotated[int | None, _one("N", "The radio's antennas.")] = None,
+    gateway: Annotated[bool | None, typer.Option(help="Offer to be a gateway.")] = None,
+    address: Annotated[list[str] | None, _many("IP", "An address of this node.")] = None,
+    prefix: Annotated[list[str] | None, _many("CIDR", "A network behind this node.")] = None,
+    tun: Annotated[
+        bool | None, typer.Option(help="Without a TUN device it only relays, and needs no root.")
+    ] = None,
+    clock: Annotated[
+        str | None, _one("SOURCE", "maxerror, esterror, or shared for nodes on one machine.")
+    ] = None,
+    log_level: Annotated[str | None, _one("LEVEL", "debug, info, warning or error.")] = None,
+) -> None:
+    """Run a mesh node: report to the controller, and carry packets in its slots.
+
+    Flags override the environment (MESHSLOT_AGENT_*), which overrides the file.
+    """
+    if context.invoked_subcommand:
+        return
+    # A reload that is asked for during the start must not end the process.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
+    import asyncio
+
+    from meshslot_agent.settings import AgentSettings
+    from meshslot_protocol.logs import configure_logging
+
+    flags = {
+        "node": node,
+        "brokers": broker or None,
+        "mesh": mesh,
+        "interface": interface,
+        "listen": listen,
+        "neighbours": neighbour or None,
+        "sensing": "static" if neighbour else None,
+        "antennas": antennas,
+        "gateway": gateway,
+        "addresses": address or None,
+        "prefixes": prefix or None,
+        "tun": tun,
+        "clock": clock,
+        "log_level": log_level,
+    }
+    settings = AgentSettings.load(config, flags)
+    if check:
+        return
+
+    from meshslot_agent.linux.program import run_agent
+
+    configure_logging(settings.log_level)
+    asyncio.run(run_agent(settings))

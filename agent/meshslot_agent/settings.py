@@ -1,0 +1,134 @@
+"""The agent's settings. docs/agent.md describes each."""
+
+import ipaddress
+import re
+import socket
+from functools import lru_cache
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic_settings import SettingsConfigDict
+
+from meshslot_agent.sensing import SensingSettings
+from meshslot_protocol.errors import InputError
+from meshslot_protocol.limits import MAX_ANTENNAS, MAX_PREFIXES, MAX_SLOT_BYTES
+from meshslot_protocol.messages import NodeId, Prefix
+from meshslot_protocol.settings import DaemonSettings, Endpoint, Several
+from meshslot_protocol.text import read_bytes
+
+ClockSource = Literal["maxerror", "esterror", "shared"]
+
+AIR_PORT, WIRED_PORT = 4747, 4748
+_MIN_KEY_BYTES = 16
+
+
+@lru_cache(1024)
+def numeric_endpoint(text: str, default_port: int = AIR_PORT) -> Endpoint:
+    """Read `IP` or `IP:PORT`. Names are not allowed, as looking one up would stall the slots."""
+    bare_ipv6 = text.count(":") > 1 and not text.startswith("[")
+    try:
+        endpoint = Endpoint.parse(f"[{text}]" if bare_ipv6 else text, default_port)
+        ipaddress.ip_address(endpoint.host)
+    except ValueError:
+        raise InputError(f"{text!r} is not an IP address, or one with a port") from None
+    return endpoint
+
+
+def _wired_address(text: str) -> str:
+    endpoint = numeric_endpoint(text, WIRED_PORT)
+    if not endpoint.port or ipaddress.ip_address(endpoint.host).is_unspecified:
+        raise ValueError(f"other gateways cannot send to {text!r}")
+    return str(endpoint)
+
+
+def _own_address(text: str) -> str:
+    if "/" in text:
+        raise ValueError(f"{text!r} has a length; give a bare address, and networks as prefixes")
+    address = ipaddress.ip_address(text)
+    if address.is_unspecified or address.is_multicast or address.is_link_local or "%" in text:
+        raise ValueError(f"{text!r} cannot be routed to")
+    return str(address)
+
+
+def _interface(name: str) -> str:
+    if not re.fullmatch(r"[!-~]{1,15}", name) or re.search(r"[/:%]", name):
+        raise ValueError(f"{name!r} is not an interface's name, which has 1 to 15 characters")
+    return name
+
+
+_Interface = Annotated[str, AfterValidator(_interface)]
+_Network = Annotated[str, AfterValidator(lambda text: str(ipaddress.ip_network(text)))]
+
+
+class AgentSettings(DaemonSettings, SensingSettings):
+    model_config = SettingsConfigDict(env_prefix="MESHSLOT_AGENT_")
+
+    node: NodeId = Field(default_factory=socket.gethostname)
+    """This node's id. The default is the host's name."""
+    gateway: bool = False
+    """Offer to be a gateway."""
+    interface: _Interface | None = None
+    """The mesh interface, for frames and beacons."""
+    listen: Annotated[str, AfterValidator(lambda text: str(numeric_endpoint(text)))] | None = None
+    """Where frames and beacons arrive: `[::]:4747` with an interface, else a port of loopback."""
+    mesh_key_file: Path | None = None
+    """A secret that all nodes share, which authenticates frames and beacons."""
+
+    tun: bool = True
+    """Whether to open a TUN device. Without one the node only relays, and needs no privileges."""
+    tun_name: _Interface = "meshslot0"
+    """The TUN device's name."""
+    addresses: Several[Annotated[str, AfterValidator(_own_address)]] = ()
+    """This node's own IP addresses, which it puts on the TUN device and announces."""
+    prefixes: Several[Prefix] = ()
+    """Networks behind this node, which it announces."""
+    routes: Several[_Network] = ("0.0.0.0/0", "::/0")
+    """What a router sends into the mesh."""
+    mtu: Annotated[int, Field(ge=1280, le=MAX_SLOT_BYTES)] = 1500
+    """The TUN device's MTU in bytes. It is lowered to what fits a frame."""
+    queue_mb: Annotated[float, Field(ge=0.1, le=4096)] = 6.0
+    """The memory for all queued packets."""
+
+    wired_address: Annotated[str, AfterValidator(_wired_address)] | None = None
+    """This gateway's address on the wired side, where other gateways hand packets to it."""
+    wired_interface: _Interface | None = None
+    """The uplink. While it is down, this node is no gateway."""
+
+    clock: ClockSource = "maxerror"
+    """The kernel's figure for the clock's error, or `shared` if all nodes have the same clock."""
+    priority: Annotated[int, Field(ge=0, le=99)] = 10
+    """The SCHED_FIFO priority, or 0 to run as an ordinary process."""
+    emulated_streams: dict[NodeId, Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]] = Field(default={})
+    """On emulated links: the neighbours whose channel counts as known, and its streams."""
+
+    @field_validator("neighbours")
+    @classmethod
+    def _neighbours_have_numeric_addresses(cls, neighbours: dict[str, str]) -> dict[str, str]:
+        for address in filter(None, neighbours.values()):
+            numeric_endpoint(address)
+        return neighbours
+
+    @model_validator(mode="after")
+    def _packets_have_a_way(self) -> Self:
+        if len(self.announced) > MAX_PREFIXES:
+            raise ValueError(f"a node has at most {MAX_PREFIXES} addresses and prefixes")
+        if not self.interface and not self.listen and self.neighbours:
+            raise ValueError("neighbours needs interface or listen, or they cannot reach this node")
+        return self
+
+    @property
+    def announced(self) -> tuple[str, ...]:
+        own = (str(ipaddress.ip_network(address)) for address in self.addresses)
+        return tuple(dict.fromkeys((*own, *self.prefixes)))
+
+    def read_mesh_key(self) -> bytes | None:
+        if self.mesh_key_file is None:
+            return None
+        key = read_bytes(self.mesh_key_file, 4096).strip()
+        if len(key) < _MIN_KEY_BYTES:
+            raise InputError(
+                f"{self.mesh_key_file}: a mesh key has at least {_MIN_KEY_BYTES} bytes; "
+                "make one with: openssl rand -hex 32"
+            )
+        return key
