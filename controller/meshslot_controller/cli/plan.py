@@ -3,6 +3,7 @@
 import dataclasses
 import gc
 import json
+import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -107,14 +108,18 @@ def plan(
         outcome = Outcome(made, planner, forest, seconds, proof, trees)
         if as_json:
             file = {"file": str(path)} if len(files) > 1 else {}
-            print(json.dumps(file | outcome_to_json(outcome)), flush=True)
+            text = json.dumps(file | outcome_to_json(outcome))
         else:
-            print("\n" * bool(planned) + plan_text(outcome, str(path), full=full), flush=True)
-        planned += 1
-        if plot:
-            from meshslot_controller.views.plot import save_plot
+            text = "\n" * bool(planned)
+            text += plan_text(outcome, str(path), full=full, encoding=sys.stdout.encoding)
+        try:
+            print(text, flush=True)
+        finally:  # A pager or `head` that stops reading must not cost the plot.
+            if plot:
+                from meshslot_controller.views.plot import save_plot
 
-            save_plot(made, path.name, plot)
+                save_plot(made, path.name, plot)
+        planned += 1
     raise typer.Exit(0 if planned == len(files) else 2)
 
 

@@ -33,7 +33,7 @@ def verify(
     from meshslot_controller.formats.plan_file import read_plan
     from meshslot_controller.views.words import counted
 
-    plan = read_plan(plan_file)
+    plan = read_plan(plan_file, mesh.ids)
     violations = planning.verify(mesh, plan)
     if as_json:
         found = [dataclasses.asdict(violation) for violation in violations]

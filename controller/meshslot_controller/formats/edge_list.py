@@ -8,6 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from meshslot_controller.formats.draft import Draft, node_properties
+from meshslot_controller.formats.summary import Summary
 from meshslot_controller.formats.values import Record, appearance, plain_key, to_number
 from meshslot_protocol.errors import InputError
 
@@ -49,8 +50,8 @@ def read_edge_list(text: str, draft: Draft) -> None:
             raise InputError(f"line {table.header_line}: there are two columns {column!r}")
         if column and column not in _COLUMNS:
             draft.summary.add("ignored", "unknown column{s}", repr(column))
-    described = []
-    for row in _records(text, table):
+    described = set()
+    for row in _records(text, table, draft.summary):
         source, target, stated = row.name("source"), row.name("target"), node_properties(row)
         if source is not None and target is not None:
             if stated:
@@ -61,16 +62,23 @@ def read_edge_list(text: str, draft: Draft) -> None:
             draft.add_edge(row)
         elif source is not None and (stated := stated | node_properties(row, "source_")):
             draft.describe(source, stated)
-            described.append(source)
+            described.add(source)
         else:
             draft.summary.add("skipped", "row{s} without two ends", row.place)
+    _note_strays(draft, described)
+
+
+def _note_strays(draft: Draft, described: set[str]) -> None:
+    """Any name makes a node here, so point out those that may be slips or a row of totals."""
     linked = {end for ends in draft.links for end in ends}
-    for name in described:
-        if name not in linked:
+    for name in draft.nodes:
+        if name in described and name not in linked:
             draft.summary.add("kept", "node{s} that no link names", repr(name))
+        elif name not in described and len(described) > len(draft.nodes) / 2:
+            draft.summary.add("kept", "node{s} that only links name", repr(name))
 
 
-def _records(text: str, table: _Table) -> Iterator[Record]:
+def _records(text: str, table: _Table, summary: Summary) -> Iterator[Record]:
     width = len(table.columns)
     spellings: dict[str, str] = {}
     unfinished_line = None if text.endswith("\n") else text.count("\n") + 1
@@ -83,7 +91,9 @@ def _records(text: str, table: _Table) -> Iterator[Record]:
             raise InputError(f"line {line}: the file is cut off")
         fields = dict(zip(table.columns, cells, strict=False))
         for end in filter(fields.get, ("source", "target")):
-            fields[end] = spellings.setdefault(appearance(fields[end]), fields[end])
+            if (first := spellings.setdefault(appearance(fields[end]), fields[end])) != fields[end]:
+                summary.add("merged", "other spelling{s} of a name", f"{first!r} in line {line}")
+                fields[end] = first
         yield Record(fields, f"line {line}")
 
 

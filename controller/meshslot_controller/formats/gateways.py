@@ -4,6 +4,7 @@ import difflib
 import shlex
 
 from meshslot_controller.formats.draft import Draft
+from meshslot_controller.formats.values import respeller
 from meshslot_protocol.errors import InputError
 
 _SUGGESTIONS = 3
@@ -12,7 +13,7 @@ _CANDIDATES = 20
 
 def settle_gateways(draft: Draft) -> set[str]:
     """Mark the gateways of the options, and give all of them. There must be at least one."""
-    for name in draft.options.gateways:
+    for name in map(respeller(draft.nodes), draft.options.gateways):
         draft.describe(_find(name, draft), {"gateway": True})
     if gateways := {name for name, stated in draft.nodes.items() if stated.get("gateway")}:
         return gateways

@@ -1,11 +1,12 @@
 """Plans as JSON."""
 
 import dataclasses
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from meshslot_controller.formats.document import parse_json, text_of
-from meshslot_controller.formats.values import Record
+from meshslot_controller.formats.values import Record, respeller
 from meshslot_controller.planning import Plan, Proof, Slot, Transmission, TreeBounds
 from meshslot_protocol.errors import InputError
 
@@ -69,18 +70,20 @@ def plan_to_json(plan: Plan, **more: object) -> dict[str, Any]:
     }
 
 
-def read_plan(path: Path) -> SavedPlan:
+def read_plan(path: Path, ids: Iterable[str]) -> SavedPlan:
+    """Read a plan for a mesh with these ids, which an editor may have given other accent codes."""
+    spell = respeller(ids)
     with text_of(path) as text:
         plan = Record(parse_json(text))
         if "slots" not in plan.fields:
             raise InputError("this is no plan, as it has no slots; save one with `plan --json`")
-        slots = [_slot(slot) for slot in plan.children("slots")]
+        slots = [_slot(slot, spell) for slot in plan.children("slots")]
         makespan = plan.count("makespan")
         return SavedPlan(
             makespan=len(slots) if makespan is None else makespan,
             lower_bound=plan.count("lower_bound") or 0,
-            parents=_parents(plan),
-            unreachable=_unreachable(plan),
+            parents={spell(router): spell(parent) for router, parent in _parents(plan).items()},
+            unreachable=list(map(spell, _unreachable(plan))),
             slots=slots,
         )
 
@@ -100,17 +103,18 @@ def _unreachable(plan: Record) -> list[str]:
     return [_name(Record({"id": name}, f"unreachable[{n}]"), "id") for n, name in enumerate(names)]
 
 
-def _slot(slot: Record) -> Slot:
+def _slot(slot: Record, spell: Callable[[str], str]) -> Slot:
     if (direction := slot.word("direction")) not in ("down", "up"):
         raise slot.refuse("direction", "down or up")
-    transmissions = tuple(map(_transmission, slot.children("transmissions")))
+    transmissions = tuple(_transmission(hop, spell) for hop in slot.children("transmissions"))
     return Slot("down" if direction == "down" else "up", transmissions)
 
 
-def _transmission(hop: Record) -> Transmission:
+def _transmission(hop: Record, spell: Callable[[str], str]) -> Transmission:
     if (packets := hop.count("packets")) is None:
         raise hop.refuse("packets", "a whole number")
-    return Transmission(_name(hop, "from"), _name(hop, "to"), _name(hop, "router"), packets)
+    sender, receiver, router = (spell(_name(hop, key)) for key in ("from", "to", "router"))
+    return Transmission(sender, receiver, router, packets)
 
 
 def _name(record: Record, key: str) -> str:

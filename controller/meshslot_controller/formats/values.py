@@ -4,8 +4,9 @@ import math
 import re
 import reprlib
 import unicodedata
-from collections.abc import Iterator, Mapping
-from functools import lru_cache
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache, lru_cache
 
 from meshslot_protocol.errors import InputError
 
@@ -14,6 +15,7 @@ _TRUE = {"true", "t", "yes", "y", "on", "x", "1", "1.0"}
 _FALSE = {"false", "f", "no", "n", "off", "0", "0.0"}
 # 1.000 and 1,000 are one in some countries and a thousand in others.
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_UNSEEN = re.compile("[\0\xad\u200b\u200e\u200f\u2060\ufeff]")
 _THOUSANDS_SPACE = re.compile(r"(?<=\d)\s(?=\d{3}\b)")
 
 
@@ -26,7 +28,21 @@ def plain_key(key: str) -> str:
 
 def appearance(name: str) -> str:
     """Give names that look the same one spelling, whatever their accents' and spaces' codes."""
-    return " ".join(unicodedata.normalize("NFKC", name).split())
+    return " ".join(_UNSEEN.sub("", unicodedata.normalize("NFKC", name)).split())
+
+
+def respeller(names: Iterable[str]) -> Callable[[str], str]:
+    """Map a name to the only one of `names` that looks the same, or else to itself."""
+    alike = defaultdict(list)
+    for name in names:
+        alike[appearance(name)].append(name)
+
+    @cache
+    def respell(name: str) -> str:
+        found = alike.get(appearance(name), ())
+        return found[0] if len(found) == 1 else name
+
+    return respell
 
 
 def to_number(value: object) -> float | None:

@@ -68,34 +68,33 @@ def prove(
 
 def _bottleneck(mesh: Mesh, flows: "tuple[FlowBound, ...]") -> Bottleneck | None:
     """Explain the largest single bound; a quick one if it is as good, since that is plainer."""
-    limit = max(quick_limit(mesh.graph, mesh.down), quick_limit(mesh.graph, mesh.up))
+    down, up = quick_limit(mesh.graph, mesh.down), quick_limit(mesh.graph, mesh.up)
+    limit, way = (down, "downlink") if down.slots >= up.slots else (up, "uplink")
     flow = max(flows, key=lambda flow: flow.slots, default=None)
     if flow and flow.slots > limit.slots:
+        way = "downlink" if flow is flows[0] else "uplink"
         ranked = np.argsort(-flow.blame, kind="stable")[:_MOST_NAMED]
         names = [mesh.ids[n] for n in ranked if flow.blame[n] >= flow.blame.max() / 4]
         advice = (
-            f"The air around {_listed(names)} is full for {_slots(flow.slots)}: more antennas "
-            "there, or a gateway among the routers beyond and out of earshot, would help."
+            f"The air around {_listed(names)} is full for {_slots(flow.slots)} of the {way}: more "
+            "antennas there, or a gateway among the routers beyond and out of earshot, would help."
         )
         return Bottleneck(tuple(names), advice)
     if not limit.slots:
         return None
     names, slots = [mesh.ids[node] for node in limit.nodes], _slots(limit.slots)
     if not mesh.graph.gateway[limit.nodes[0]]:
-        advice = (
-            f"The packets that must reach or pass router {_listed(names)} take {slots}: "
-            "a gateway at or beyond it, or more antennas there and on its way in, would help."
-        )
+        place = "reach or pass router"
+        remedy = "a gateway at or beyond it, or more antennas there and on its way in"
     elif len(names) == 1:
-        advice = (
-            f"The packets that must pass gateway {_listed(names)} take {slots}: another gateway "
-            "among its routers, or more antennas at it and its neighbours, would help."
-        )
+        place = "pass gateway"
+        remedy = "another gateway among its routers, or more antennas at it and its neighbours"
     else:
-        advice = (
-            f"The packets that must pass gateways {_listed(names)} take {slots}: another gateway "
-            "among their routers, or more antennas at them and their neighbours, would help."
-        )
+        place = "pass gateways"
+        remedy = "another gateway among their routers, or more antennas at and beside them"
+    advice = (
+        f"The {way} packets that must {place} {_listed(names)} take {slots}: {remedy}, would help."
+    )
     return Bottleneck(tuple(names), advice)
 
 

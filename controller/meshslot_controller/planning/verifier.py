@@ -144,7 +144,7 @@ class _Replay:
             own = sum(streams[u] for u in around if parents[u] == parent)
             cancelled = sum(streams[u] for u in around) - own
             if own + cancelled > (antennas := self.nodes[parent].antennas):
-                detail = f"{own} streams and {cancelled} to cancel, with {antennas} antennas"
+                detail = f"it needs {own} of its own and {cancelled} to cancel, and has {antennas}"
                 yield Violation("antennas", detail, parent, slot)
             elif len(around) > 1 and (blind := [u for u in around if not links[u].csi]):
                 yield Violation("csi", f"it must cancel {blind[0]!r} without CSI", parent, slot)

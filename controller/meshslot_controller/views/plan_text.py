@@ -1,5 +1,6 @@
 """A plan as plain text. A large one is abridged to a few screens, unless asked for in full."""
 
+import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -9,15 +10,18 @@ from meshslot_controller.views.trees import Branch, backbone, depth_first
 from meshslot_controller.views.words import abridged, counted, first_line, headline, table, wrapped
 from meshslot_protocol.errors import printable
 
+_WIDTH = 92
 _WHOLE_LINES = 120
 """Trees or slots that fit in this many lines are shown whole; others are cut to these sizes."""
 _GATEWAY_ROWS = 20
 _BACKBONE_NODES = 50
 _SLOT_ROWS = 40
 
+_PLAIN_SIGNS = {"├": "|", "│": "|", "└": "`", "─": "-", "→": "->", "×": "x"}  # noqa: RUF001
 
-def plan_text(outcome: Outcome, title: str, *, full: bool = False) -> str:
-    """Show the totals, the gateways' loads, the trees and the slots."""
+
+def plan_text(outcome: Outcome, title: str, *, full: bool = False, encoding: str = "utf-8") -> str:
+    """Show the totals, the gateways' loads, the trees and the slots, in signs of the encoding."""
     plan = outcome.plan
     branches = depth_first(plan.mesh.gateways, plan.parents)
     sections = [
@@ -26,7 +30,11 @@ def plan_text(outcome: Outcome, title: str, *, full: bool = False) -> str:
         _trees(plan, branches, full),
         _slots(plan, full),
     ]
-    return "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)
+    text = "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)
+    for sign, plain in _PLAIN_SIGNS.items():
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, plain)
+    return text
 
 
 def _totals(plan: Plan, full: bool) -> Iterator[str]:
@@ -48,13 +56,22 @@ def _quality(outcome: Outcome) -> Iterator[str]:
     yield f"Makespan     {headline(plan)}"
     ending = "; the solver's time ran out (--budget-ms)" if plan.timed_out else ""
     took = f"{outcome.seconds * 1000:,.1f} ms"
-    yield f"Planner      {outcome.planner} with the {outcome.forest} forest, in {took}{ending}"
+    way = "starting from" if outcome.planner in ("search", "exact") else "on"
+    yield f"Planner      {outcome.planner}, {way} the {outcome.forest} forest, in {took}{ending}"
     if proof:
         verdict = "optimal" if proof.optimal else f"the gap is {proof.gap:.1%}"
         ending = "; time ran out (--prove-ms)" if proof.timed_out else ""
         yield f"Proof        no plan is shorter than {proof.lower_bound:,}: {verdict}{ending}"
     if proof and proof.bottleneck:
-        yield f"Bottleneck   {proof.bottleneck.advice}"
+        yield from textwrap.wrap(
+            proof.bottleneck.advice,
+            _WIDTH,
+            initial_indent="Bottleneck   ",
+            subsequent_indent=" " * len("Bottleneck   "),
+            replace_whitespace=False,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
 
 
 def _loads(outcome: Outcome, branches: list[Branch]) -> list[str]:
