@@ -1,0 +1,93 @@
+"""Packets cross each hop once, and only in their slots."""
+
+import random
+
+import pytest
+
+from meshslot_agent.core import Profile
+from meshslot_protocol.messages import Directory, WiredPeer
+from support.chain import EPOCH, GUARD, SLOT, Chain, numbered
+
+
+def test_packets_cross_relays_in_order_both_ways():
+    chain, packets = Chain("gabr"), numbered(5)
+    chain.offer(*packets)
+    chain.offer(*packets, node="r")
+    chain.batch(rounds=5)
+    assert chain.delivered == {"r": packets, "g": packets}
+    assert not any(list(agent.held_packets()) for agent in chain.agents.values())
+
+
+def test_small_packets_share_a_frame_that_fits_the_slot():
+    chain, packets = Chain(), numbered(28, size=100)
+    chain.batch()
+    chain.offer(*packets)
+    chain.batch(rounds=5)
+    sizes = [len(frame) for _, sender, frame in chain.sent if sender == "g"]
+    assert chain.delivered["r"] == packets
+    assert len(sizes) == 2
+    assert max(sizes) <= 1500
+
+
+def test_the_largest_packet_fits_the_frame_of_the_longest_id():
+    router = "r" * 128
+    chain = Chain(["g", router])
+    chain.batch()
+    size = chain.agents["g"].largest_packet
+    chain.offer(bytes(size), bytes(size + 1))
+    chain.batch(rounds=2)
+    assert chain.delivered[router] == [bytes(size)]
+    assert chain.dropped == {"too_large": [bytes(size + 1)]}
+
+
+def test_frames_and_acknowledgements_stay_inside_their_slot():
+    chain = Chain("gar")
+    chain.offer(b"x")
+    tables = chain.tables()
+    chain.give(tables)
+    chain.wait(1)
+    start = tables["g"].start - EPOCH
+    slots = [(sender, *divmod(at - start, SLOT)) for at, sender, _ in chain.sent]
+    assert [(sender, slot) for sender, slot, _ in slots] == [("g", 0), ("a", 0), ("a", 1), ("r", 1)]
+    assert all(offset >= GUARD for _, _, offset in slots)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_lost_frames_and_acknowledgements_cause_no_loss_and_no_duplicate(seed):
+    chain, packets, chance = Chain("gar"), numbered(40), random.Random(seed)
+    chain.arrives = lambda sender, frame: chance.random() > 0.3
+    chain.offer(*packets)
+    chain.batch(rounds=200)
+    assert chain.delivered["r"] == packets
+    assert chain.agents["g"].executed.frames_resent > 0
+    assert chain.refused("a")["repeated"] > 0
+
+
+def test_a_frame_for_a_peer_that_restarted_is_counted_as_dropped():
+    chain = Chain()
+    chain.arrives = lambda sender, frame: False
+    chain.offer(b"x")
+    chain.batch()
+    chain.start(Profile("r"), boot=99)
+    chain.batch()
+    assert chain.dropped == {"peer_restarted": [b"x"]}
+
+
+def test_a_packet_at_the_wrong_gateway_is_handed_over_once():
+    chain = Chain()
+    chain.start(Profile("other", gateway=True), boot=9)
+    directory = Directory(
+        gateways={"g": WiredPeer(boot=1, address="g"), "other": WiredPeer(boot=9, address="other")},
+        served_by={"r": "g"},
+    )
+    tables = chain.tables(rounds=50, directory=directory, directory_version=1)
+    chain.give(tables | {"other": tables["g"].model_copy(update={"boot": 9, "duties": ()})})
+    chain.call("other", "on_packet", b"x", "r")
+    chain.wait(0.25)
+    assert len(chain.handovers) > 1, "it is sent again until it is acknowledged"
+    while chain.handovers:
+        handover = chain.handovers.pop(0)
+        chain.call(handover.address, "on_frame", handover.data, wired=True)
+    chain.wait(0.25)
+    assert chain.delivered == {"r": [b"x"]}
+    assert not list(chain.agents["other"].held_packets())
