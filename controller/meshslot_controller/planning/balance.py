@@ -72,7 +72,8 @@ def _balance(graph: Graph, parent: Ints, demand: Ints, a: float, b: float) -> No
     stuck = np.zeros(len(parent), np.bool_)
     while True:
         heaviest = -1
-        for gateway in gateways:
+        for number in gateways:
+            gateway = int(number)
             if not stuck[gateway] and (
                 heaviest < 0 or _weight(trees, gateway) > _weight(trees, heaviest)
             ):

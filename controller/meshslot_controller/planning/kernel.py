@@ -5,10 +5,14 @@ from typing import TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Ints = NDArray[np.int32]
 Flags = NDArray[np.bool_]
+
+wide = cast(Callable[[int], int], np.int64)
+"""Widen an index. In a kernel `int` keeps 32 bits, and each callee would be compiled for both."""
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
@@ -16,3 +20,12 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 def kernel(function: _Function) -> _Function:
     """Compile once for each machine, and run without the GIL so that the event loop goes on."""
     return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a part of a hot loop, which only kernels call and which allocates nothing.
+
+    It counts no references to its arrays and has no entry from Python. The first would take most
+    of its running time, and the second most of its compiling time.
+    """
+    return cast(_Function, register_jitable(_nrt=False, error_model="numpy")(function))

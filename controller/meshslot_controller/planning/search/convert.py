@@ -1,0 +1,127 @@
+"""From a schedule to a table, and back."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meshslot_controller.planning.forest import link_entry
+from meshslot_controller.planning.kernel import Ints, kernel
+from meshslot_controller.planning.mesh import Graph
+from meshslot_controller.planning.schedule import CHILD, PACKETS, ROUTER, SLOT, Schedule, length_of
+from meshslot_controller.planning.search.dice import Dice
+from meshslot_controller.planning.search.repair import BASE_CLASH_WEIGHT, BASE_STOCK_WEIGHT
+from meshslot_controller.planning.search.table import (
+    CHANGE,
+    CLASH_WEIGHT,
+    EXCESS,
+    GOT,
+    LANES,
+    LAYERS,
+    NODE,
+    SENT,
+    SIDE,
+    STOCK,
+    STOCK_WEIGHT,
+    TALLY,
+    Table,
+)
+
+_MOST_CHANGES = 2048
+
+
+def to_table(graph: Graph, schedule: Schedule, bounds: tuple[int, int], dice: Dice) -> Table:
+    """`bounds` are the lengths below which the two directions are never cut."""
+    sides, width, size = [], 0, len(schedule.parent)
+    for hops, bound in zip((schedule.down, schedule.up), bounds, strict=True):
+        length = length_of(hops)
+        end, last_end = width + length, width + -(-length // LANES) * LANES
+        sides.append((width, end, last_end, width + bound, end, 0))
+        width = last_end
+    table = Table(
+        cell=np.zeros((size + 1, len(LAYERS), width), np.float32),
+        node=np.zeros(size, NODE),
+        side=np.array(sides, SIDE),
+        total=np.zeros((2, 2, size + 1), np.int64),
+        tally=np.zeros(1, TALLY)[0],
+        queue=np.empty(size, np.int64),
+        changes=np.empty(_MOST_CHANGES, CHANGE),
+        best=np.zeros((size, width), np.uint8),
+        price=np.empty(width, np.float32),
+        picks=np.empty(size + width + 1, np.int64),
+        dice=dice,
+    )
+    _fill(graph, table, schedule.parent, (schedule.down, schedule.up))
+    return table
+
+
+def best_schedule(table: Table) -> Schedule:
+    parent = table.node["best_parent"].astype(np.int32)
+    down, up = (
+        _name_packets(parent, table.best, side["first"], side["best_end"]) for side in table.side
+    )
+    return Schedule(parent, down, up)
+
+
+@kernel
+def _fill(graph: Graph, table: Table, parent: Ints, sides: tuple[Ints, Ints]) -> None:
+    cell = table.cell
+    for node in range(len(cell)):
+        real = node < len(parent)
+        if real:
+            table.node[node].parent = parent[node]
+        if real and parent[node] >= 0:
+            table.node[node].streams = graph.streams[link_entry(graph, node, parent[node])]
+        for slot in range(cell.shape[2]):
+            cell[node, EXCESS, slot] = -graph.antennas[node] if real else 0
+            cell[node, CLASH_WEIGHT, slot] = BASE_CLASH_WEIGHT
+            cell[node, STOCK_WEIGHT, slot] = BASE_STOCK_WEIGHT
+    for side in range(2):
+        first, end = table.side[side].first, table.side[side].end
+        for hop in sides[side]:
+            slot, child, packets = first + hop[SLOT], hop[CHILD], hop[PACKETS]
+            for layer, node in (GOT, child), (SENT, parent[child]):
+                cell[node, layer, slot] += packets
+                table.total[side, layer, node] += packets
+            for entry in range(graph.first[child], graph.first[child + 1]):
+                cell[graph.neighbour[entry], EXCESS, slot] += packets * graph.cost[entry]
+        for node in range(len(cell)):
+            stock = 0.0 if node < len(parent) and parent[node] >= 0 else np.inf
+            for slot in range(first, end):
+                cell[node, STOCK, slot] = stock - cell[node, SENT, slot]
+                stock += cell[node, GOT, slot] - cell[node, SENT, slot]
+
+
+@kernel
+def _name_packets(parent: Ints, got: NDArray[np.uint8], first: int, end: int) -> Ints:
+    """Say whose packets each hop carries.
+
+    Played backwards, every packet starts at its router and any that a node holds may go up next.
+    """
+    size, packets, rows = len(parent), 0, 0
+    own = np.zeros(size, np.int32)
+    for node in range(size):
+        for slot in range(first, end):
+            rows += got[node, slot]
+            own[node] += got[node, slot]
+            if got[node, slot] and parent[parent[node]] >= 0:
+                own[parent[node]] -= got[node, slot]
+            else:
+                packets += got[node, slot]
+    top, under = np.empty(size, np.int32), np.empty(packets, np.int32)
+    router, hops = np.empty(packets, np.int32), np.empty((rows, 4), np.int32)
+    packet = count = 0
+    for node in range(size):
+        for _ in range(own[node]):
+            router[packet], under[packet], top[node] = node, top[node], packet
+            packet += 1
+    for slot in range(end - 1, first - 1, -1):
+        for node in range(size):
+            for turn in range(got[node, slot]):
+                packet, above = top[node], parent[node]
+                top[node] = under[packet]
+                under[packet], top[above] = top[above], packet
+                if not turn or hops[count - 1, ROUTER] != router[packet]:
+                    hops[count, SLOT], hops[count, CHILD] = slot - first, node
+                    hops[count, ROUTER], hops[count, PACKETS] = router[packet], 0
+                    count += 1
+                hops[count - 1, PACKETS] += 1
+    return hops[:count]

@@ -1,0 +1,179 @@
+"""Shorten a table: cut a slot off, mend the faults that this makes, and cut again.
+
+Only nodes at fault get work, so parts of the mesh that have room cost nothing. A fault that no
+move mends gains weight until it is cheaper to pass it on to a neighbour: Morris's breakout method.
+"""
+
+import numpy as np
+
+from meshslot_controller.planning.kernel import inner, kernel
+from meshslot_controller.planning.mesh import Graph
+from meshslot_controller.planning.search.dice import below, uniform
+from meshslot_controller.planning.search.hops import ANY_SLOT, keep, shift
+from meshslot_controller.planning.search.reroute import reroute
+from meshslot_controller.planning.search.table import (
+    CLASH_WEIGHT,
+    EXCESS,
+    GOT,
+    SENT,
+    STOCK,
+    STOCK_WEIGHT,
+    Table,
+    change,
+    clash,
+    span,
+    suspect,
+)
+
+BASE_CLASH_WEIGHT = 1.0
+BASE_STOCK_WEIGHT = 0.5
+_CLASH_GAIN = 2.0
+_STOCK_GAIN = 2.0
+_FADE = 0.97
+_FADE_STEPS_A_NODE = 10
+_TRADE_STEPS_A_NODE = 20
+_REROUTE_CHANCE = 0.3
+_GAIN = 1e-3
+
+
+@kernel
+def repair(graph: Graph, table: Table, steps: int, keep_forest: bool) -> bool:
+    """Work for some steps, and say whether the best table has met the lower bound."""
+    tally, size = table.tally, len(graph.antennas)
+    stop = tally.steps + steps
+    while True:
+        if tally.head == tally.tail:
+            _save(table)
+            side = _slackest(table)
+            if side < 0:
+                return True
+            _cut(graph, table, side)
+            tally.steps += 1
+        elif tally.steps >= stop:
+            return False
+        else:
+            _mend(graph, table, keep_forest)
+        if tally.steps - tally.traded_at > _TRADE_STEPS_A_NODE * size:
+            _trade(graph, table)
+        if tally.steps - tally.faded_at > _FADE_STEPS_A_NODE * size:
+            _fade(table)
+
+
+@inner
+def _save(table: Table) -> None:
+    for side in table.side:
+        side.best_end = side.end
+        for node in range(len(table.best)):
+            for slot in span(side.first, side.end):
+                table.best[node, slot] = np.int32(table.cell[node, GOT, slot])
+    for record in table.node:
+        record.best_parent = record.parent
+    table.tally.improved_at = table.tally.traded_at = table.tally.steps
+
+
+@inner
+def _slackest(table: Table) -> int:
+    """Find the side above its bound that has needed the least mending; -1 if there is none."""
+    down, up = table.side[0], table.side[1]
+    if up.end > up.least_end and (down.end <= down.least_end or up.steps < down.steps):
+        return 1
+    return 0 if down.end > down.least_end else -1
+
+
+@inner
+def _cut(graph: Graph, table: Table, side: int) -> None:
+    """Drop a side's last slot, and put its packets where they do the least harm."""
+    table.side[side].end -= 1
+    slot = table.side[side].end
+    for child in range(len(graph.antennas)):
+        sender = table.node[child].parent
+        for _ in range(int(table.cell[child, GOT, slot])):
+            change(graph, table, side, sender, child, slot, -1)
+            shift(graph, table, side, sender, child, 1, ANY_SLOT)
+            keep(graph, table)
+    table.side[side].steps = 0
+    table.side[1 - side].steps //= 2
+
+
+@inner
+def _trade(graph: Graph, table: Table) -> None:
+    """Give the side that is stuck a slot from the other."""
+    table.tally.traded_at = table.tally.steps
+    giver = _slackest(table)
+    if giver < 0:
+        return
+    taker = table.side[1 - giver]
+    if taker.end < taker.last_end and taker.steps > 4 * table.side[giver].steps:
+        for cell in table.cell:
+            cell[STOCK, taker.end] = cell[STOCK, taker.end - 1] + cell[GOT, taker.end - 1]
+        taker.end += 1
+        _cut(graph, table, giver)
+
+
+@inner
+def _fade(table: Table) -> None:
+    """Let the weights forget old faults."""
+    table.tally.faded_at = table.tally.steps
+    for cell in table.cell:
+        for layer, base in (CLASH_WEIGHT, BASE_CLASH_WEIGHT), (STOCK_WEIGHT, BASE_STOCK_WEIGHT):
+            for slot in range(cell.shape[1]):
+                cell[layer, slot] = base + (cell[layer, slot] - base) * _FADE
+
+
+@inner
+def _mend(graph: Graph, table: Table, keep_forest: bool) -> None:
+    """Take the next node in the queue, and move a packet that has a part in one of its faults."""
+    tally = table.tally
+    node = table.queue[tally.head % len(table.queue)]
+    tally.head += 1
+    table.node[node].queued = 0
+    cell, streams, count = table.cell[node], np.float32(table.node[node].streams), 0
+    for side in range(2):
+        for at in span(table.side[side].first, table.side[side].end):
+            sent, got = cell[SENT, at], cell[GOT, at]
+            table.picks[count] = at
+            count += (
+                (clash(sent, got, cell[EXCESS, at]) > 0)
+                | (got > streams)
+                | ((cell[STOCK, at] < 0) & (sent > 0))
+            )
+    if not count:
+        return
+    suspect(table, node)
+    slot = fault = table.picks[below(table.dice, count)]
+    side = int(slot >= table.side[1].first)
+    tally.steps += 1
+    table.side[side].steps += 1
+    got = cell[GOT, slot]
+    clashes = bool(clash(cell[SENT, slot], got, cell[EXCESS, slot]) > 0 or got > streams)
+    child = _culprit(graph, table, node, slot, clashes)
+    sender = table.node[child].parent
+    while slot < table.side[side].end and not table.cell[child, GOT, slot]:
+        slot += 1
+    source = slot if slot < table.side[side].end else ANY_SLOT
+    cost = shift(graph, table, side, sender, child, -1, source)
+    cost += shift(graph, table, side, sender, child, 1, ANY_SLOT)
+    keep(graph, table)
+    if cost < -_GAIN:
+        return
+    if clashes:
+        cell[CLASH_WEIGHT, fault] += _CLASH_GAIN
+    else:
+        cell[STOCK_WEIGHT, fault] += _STOCK_GAIN
+    if not keep_forest and uniform(table.dice) < _REROUTE_CHANCE:
+        reroute(graph, table, side, child, float(cell[CLASH_WEIGHT, fault]))
+
+
+@inner
+def _culprit(graph: Graph, table: Table, node: int, slot: int, clashes: bool) -> int:
+    """Draw the receiver of a hop that has a part in the fault."""
+    cell, count = table.cell, 0
+    if cell[node, GOT, slot] > 0 or not clashes:
+        table.picks[0], count = node, 1
+    overheard = clashes and cell[node, EXCESS, slot] > 0
+    for entry in span(graph.first[node], graph.first[node + 1]):
+        other = graph.neighbour[entry]
+        if cell[other, GOT, slot] > 0 and (overheard or table.node[other].parent == node):
+            table.picks[count] = other
+            count += 1
+    return int(table.picks[below(table.dice, count)])
