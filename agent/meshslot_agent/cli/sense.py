@@ -1,22 +1,54 @@
 """`meshslot-agent sense`: print what the radio senses, without a broker."""
 
-import asyncio
+import json
+import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-EXAMPLE = "Example: meshslot-agent sense --interface mesh0"
+EXAMPLE = "Example: meshslot-agent sense --interface mesh0 --csi B=/run/csi/b.dat"
 
 
 def sense(
-    interface: Annotated[str | None, typer.Option(help="The mesh interface.")] = None,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FILE]...",
+            help="Saved output of `iw dev X station dump` or `iw phy`, or a CSI capture.",
+            readable=False,
+        ),
+    ] = None,
+    interface: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Ask iw about this interface.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The agent's settings.", readable=False)
+    ] = None,
+    csi: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID=FILE", help="A neighbour's CSI capture. May be repeated."),
+    ] = None,
+    chip: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A Nexmon chip: 4339, 43455c0, 4358 or 4366c0."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Print the neighbours, antennas and channels that this node senses. It needs no broker."""
-    from meshslot_agent.sensing import Sensing, SensingSettings
+    import asyncio
 
-    async def once() -> None:
-        sensing = await Sensing.open(SensingSettings(sensing="iw"), interface)
-        for neighbour in await sensing.neighbours():
-            print(neighbour.model_dump_json())
+    from meshslot_agent.sensing.survey import take_survey
+    from meshslot_agent.sensing.survey_text import survey_lines
+    from meshslot_agent.settings import AgentSettings
+    from meshslot_protocol.errors import printable
 
-    asyncio.run(once())
+    flags = {"interface": interface, "csi_files": csi or None, "csi_chip": chip}
+    settings = AgentSettings.load(config, flags)
+    survey = asyncio.run(take_survey(settings, settings.interface, files or []))
+    for note in survey.notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
+    if as_json:
+        print(json.dumps(survey.as_json()))
+    else:
+        print("\n".join(survey_lines(survey)))

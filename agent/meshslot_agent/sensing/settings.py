@@ -79,6 +79,11 @@ class SensingSettings(BaseModel):
     """The Broadcom chip of a Nexmon capture. If unset, it is told from each file."""
     csi_range_db: Annotated[float, Field(gt=0, le=100)] = 20.0
     """A stream counts if its singular value is within this of the channel's largest."""
+    sdr: str | None = None
+    """A radio that accepts antenna weights, as `MODULE:CLASS`, to carry frames instead of UDP."""
+
+    def mac_of(self, node: str) -> str | None:
+        return next((mac for mac, name in self.names.items() if name == node), as_mac(node))
 
     @model_validator(mode="after")
     def _sensing_is_consistent(self) -> Self:
@@ -86,6 +91,8 @@ class SensingSettings(BaseModel):
             raise ValueError("interferes_dbm is above usable_dbm, but a usable link interferes too")
         if self.neighbours and self.sensing != "static":
             raise ValueError('neighbours needs sensing = "static"')
+        if self.sdr and not self.antennas:
+            raise ValueError("sdr needs antennas")
         if self.csi_chip and self.csi_format not in (None, "nexmon"):
             raise ValueError('csi_chip needs csi_format = "nexmon"')
         return self

@@ -60,6 +60,10 @@ class Tracker:
         return _Track(signal, delivery, interferes, good)
 
 
+def limited(neighbour: Neighbour, streams: int) -> Neighbour:
+    return neighbour.model_copy(update={"streams": min(streams, neighbour.streams or streams)})
+
+
 def _smooth(average: float | None, value: float | None) -> float | None:
     if average is None or value is None:
         return average if value is None else value

@@ -1,0 +1,1 @@
+"""Channel state information. Only `records` can be imported without loading numpy."""
