@@ -143,6 +143,11 @@ class DaemonSettings(BaseSettings):
             raise ValueError("ca_file and cert_file need brokers that start with mqtts://")
         return self
 
+    def check_files(self) -> None:
+        """Raise `InputError` if a file that these settings name is of no use."""
+        self.read_password()
+        self.tls_context()
+
     def read_password(self) -> str | None:
         return read_text(self.password_file, 4096).strip("\n") if self.password_file else None
 

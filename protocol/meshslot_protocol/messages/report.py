@@ -85,6 +85,9 @@ class Report(Message):
     clock_error: Annotated[float, Field(ge=0)] | None = None
     """A bound in seconds; absent if the clock is not synchronised."""
 
+    config_ok: bool = True
+    """False while it runs on its last good settings, because a reload failed."""
+
     antennas: Streams = 1
     gateway: bool = False
     """Whether it offers to be one."""
