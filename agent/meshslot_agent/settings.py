@@ -115,12 +115,18 @@ class AgentSettings(DaemonSettings, SensingSettings):
             raise ValueError(f"a node has at most {MAX_PREFIXES} addresses and prefixes")
         if not self.interface and not self.listen and self.neighbours:
             raise ValueError("neighbours needs interface or listen, or they cannot reach this node")
+        if not self.interface and self.sensing == "iw":
+            raise ValueError('sensing = "iw" needs interface')
         return self
 
     @property
     def announced(self) -> tuple[str, ...]:
         own = (str(ipaddress.ip_network(address)) for address in self.addresses)
         return tuple(dict.fromkeys((*own, *self.prefixes)))
+
+    def check_files(self) -> None:
+        super().check_files()
+        self.read_mesh_key()
 
     def read_mesh_key(self) -> bytes | None:
         if self.mesh_key_file is None:
@@ -132,3 +138,15 @@ class AgentSettings(DaemonSettings, SensingSettings):
                 "make one with: openssl rand -hex 32"
             )
         return key
+
+
+LIVE_SETTINGS = frozenset(SensingSettings.model_fields.keys() - {"sensing", "antennas", "sdr"}) | {
+    "log_level",
+    "routes",
+    "mtu",
+    "wired_interface",
+    "clock",
+    "priority",
+    "emulated_streams",
+}
+"""Those that a reload changes. The others need a restart."""

@@ -55,8 +55,9 @@ def run(
 
     import asyncio
 
-    from meshslot_agent.settings import AgentSettings
+    from meshslot_agent.settings import LIVE_SETTINGS, AgentSettings
     from meshslot_protocol.logs import configure_logging
+    from meshslot_protocol.reloading import Config
 
     flags = {
         "node": node,
@@ -74,11 +75,12 @@ def run(
         "clock": clock,
         "log_level": log_level,
     }
-    settings = AgentSettings.load(config, flags)
+    loaded = Config(AgentSettings, config, flags, LIVE_SETTINGS)
     if check:
+        print("The settings are valid.")
         return
 
     from meshslot_agent.linux.program import run_agent
 
-    configure_logging(settings.log_level)
-    asyncio.run(run_agent(settings))
+    configure_logging(loaded.settings.log_level)
+    asyncio.run(run_agent(loaded))

@@ -70,6 +70,10 @@ class Agent:
         for frame in chain(self._forwarder.queues, unsettled):
             yield from frame.packets
 
+    def note_config(self, *, ok: bool) -> None:
+        """Have the reports say whether the last reload of the settings was taken."""
+        self._reporter.config_ok = ok
+
     def will(self, connection: int) -> Publish:
         return self._reporter.presence(connection, online=False)
 

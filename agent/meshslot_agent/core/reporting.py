@@ -35,6 +35,7 @@ class Reporter:
         self._timetable, self._outbox = timetable, outbox
         self.connection: int | None = None
         self.directory_version = 0
+        self.config_ok = True
         self.verdicts: tuple[Verdict, ...] = ()
         self._sequence = 0
         self._heartbeat_at = self._asked_at = math.inf
@@ -79,6 +80,7 @@ class Reporter:
             sequence=self._sequence,
             time=round(now.wall, 4),
             clock_error=round(error, 6) if error < math.inf else None,
+            config_ok=self.config_ok,
             antennas=profile.antennas,
             gateway=profile.gateway,
             wired=self._senses.wired,

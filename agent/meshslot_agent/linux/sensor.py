@@ -1,14 +1,18 @@
 """Everything that a real node senses: its neighbours, its clock and its wired side."""
 
 import logging
+from typing import TYPE_CHECKING
 
 from meshslot_agent.core import Surroundings
 from meshslot_agent.linux.kernel import clock_error
 from meshslot_agent.linux.radio import UdpRadio
 from meshslot_agent.linux.udp import is_running
-from meshslot_agent.sensing import Sensing
+from meshslot_agent.sensing import Sensing, SensingSettings
 from meshslot_agent.settings import AgentSettings
 from meshslot_protocol.messages import Neighbour
+
+if TYPE_CHECKING:
+    from meshslot_agent.steering import Sdr
 
 _LINK_STATES = {None: "no longer heard", False: "heard, but not usable", True: "usable"}
 
@@ -16,11 +20,17 @@ log = logging.getLogger("meshslot.agent")
 
 
 class NodeSensor:
-    def __init__(self, settings: AgentSettings, sensing: Sensing, radio: UdpRadio) -> None:
-        self.settings, self.sensing, self._radio = settings, sensing, radio
+    """Its `settings` may be replaced at any time."""
+
+    def __init__(
+        self, settings: AgentSettings, sensing: Sensing, radio: UdpRadio, sdr: "Sdr | None" = None
+    ) -> None:
+        self.settings = self._followed = settings
+        self.sensing, self._radio, self._sdr = sensing, radio, sdr
         self._last = Surroundings((), clock_error=0.0)
 
     async def sense(self) -> Surroundings:
+        await self._follow_settings()
         neighbours = [self._emulate(neighbour) for neighbour in await self.sensing.neighbours()]
         self._radio.locate(self.sensing.addresses)
         uplink = self.settings.wired_interface
@@ -30,6 +40,12 @@ class NodeSensor:
         self._log_changes(self._last, sensed)
         self._last = sensed
         return sensed
+
+    async def _follow_settings(self) -> None:
+        old, new = self._followed, self.settings
+        self._followed = new
+        if any(getattr(old, key) != getattr(new, key) for key in SensingSettings.model_fields):
+            self.sensing = await Sensing.open(new, new.interface, self._radio, self._sdr)
 
     def _emulate(self, neighbour: Neighbour) -> Neighbour:
         streams = self.settings.emulated_streams.get(neighbour.id)

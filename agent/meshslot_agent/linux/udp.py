@@ -79,10 +79,6 @@ class Port:
             text = f"cannot send to {Endpoint(*address[:2])}: {error.strerror}"
             self._notices.write(Notice(logging.WARNING, text, "send"))
 
-    def close(self) -> None:
-        asyncio.get_running_loop().remove_reader(self._socket)
-        self._socket.close()
-
     def _read(self, receive: Callable[[bytes, Address], None]) -> None:
         for _ in range(_DATAGRAMS_AT_ONCE):
             try:
