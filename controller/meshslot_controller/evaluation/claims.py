@@ -26,6 +26,8 @@ class Verdict(NamedTuple):
     lowest_percent: float
     highest_percent: float
     holds: bool
+    other_reading_percent: float
+    """The same gap as a share of the claim's first line, as the paper does not name its base."""
 
 
 _CLAIMS = (
@@ -61,14 +63,16 @@ def judge(points: Sequence[Point]) -> Iterator[Verdict]:
             continue
         above = relation == "at most"
         ratios = [means[*place, metric, line] / means[*place, metric, other] for place in places]
-        gaps = [round(100 * (ratio - 1 if above else 1 - ratio), 1) for ratio in ratios]
-        ours = min(gaps) if relation == "at least" else max(gaps)
+        gaps = [100 * (ratio - 1 if above else 1 - ratio) for ratio in ratios]
+        gap, ratio = (min if relation == "at least" else max)(zip(gaps, ratios, strict=True))
+        ours = round(gap, 1)
         yield Verdict(
             ", ".join(figures),
             f"{line} {'above' if above else 'below'} {other}, {relation}",
             percent,
             ours,
-            min(gaps),
-            max(gaps),
+            round(min(gaps), 1),
+            round(max(gaps), 1),
             holds=ours <= percent if above else ours >= percent,
+            other_reading_percent=round(gap / ratio, 1),
         )
