@@ -1,6 +1,7 @@
 """The paper's example meshes, and small random ones with every oddity."""
 
 from itertools import combinations
+from random import Random
 
 from hypothesis import strategies as st
 
@@ -13,6 +14,11 @@ def sketch(links, *, antennas=2, demand=None, extra=()):
     names = {end for link in links for end in (link.source, link.target)}
     demand = dict.fromkeys(names, 1) | (demand or {})
     return Mesh([Node(n, n.startswith("s"), antennas, demand[n]) for n in names], links)
+
+
+def path_up(node, parents):
+    """From a node to the root of its tree."""
+    return [node, *path_up(parents[node], parents)] if node in parents else [node]
 
 
 def figure_2():
@@ -30,10 +36,13 @@ def figure_4():
     return sketch("s1-A s2-B s3-C A-D A-E A-F B-G B-H A-B B-C B-F C-G")
 
 
-@st.composite
-def small_meshes(draw, max_nodes=7, max_demand=3):
+def small_meshes(max_nodes=7, max_demand=3):
+    return st.integers(0, 2**32).map(lambda seed: small_mesh(seed, max_nodes, max_demand))
+
+
+def small_mesh(seed, max_nodes, max_demand):
     """Unequal antennas, stream limits, links without CSI or data, islands and idle routers."""
-    random = draw(st.randoms(use_true_random=True))
+    random = Random(seed)
     size = random.randint(1, max_nodes) if random.random() < 0.3 else max_nodes
     gateways = random.sample(range(size), min(size, random.choice([0, *[1] * 8, *[2] * 6, 3])))
     antennas = random.choice([[1], [2], [3], [1, 2, 3, 4], [2, 3]])

@@ -5,7 +5,7 @@ import shlex
 
 from meshslot_controller.formats.draft import Draft
 from meshslot_controller.formats.values import respeller
-from meshslot_protocol.errors import InputError
+from meshslot_protocol.errors import InputError, printable
 
 _SUGGESTIONS = 3
 _CANDIDATES = 20
@@ -56,4 +56,4 @@ def _advice(draft: Draft) -> str:
 
 
 def _flag(name: str) -> str:
-    return f"--gateway {shlex.quote(name)}"
+    return f"--gateway {printable(shlex.quote(name))}"
