@@ -32,10 +32,14 @@ def _pairs(value: object) -> object:
     """Take a table also as `KEY=VALUE` items, in a list or with commas between them."""
     if isinstance(value, str):
         value = [item for item in value.split(",") if item.strip()]
-    if isinstance(value, list | tuple):
-        items = (str(item).partition("=") for item in value)
-        return {key.strip(): text.strip() for key, _, text in items}
-    return value
+    if not isinstance(value, list | tuple):
+        return value
+    table: dict[str, str] = {}
+    for item in value:
+        key, _, text = map(str.strip, str(item).partition("="))
+        if table.setdefault(key, text) != text:
+            raise ValueError(f"{key!r} is listed twice")
+    return table
 
 
 def _named_file(path: Path) -> Path:

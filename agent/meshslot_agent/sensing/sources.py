@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Protocol
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +21,6 @@ class Observation:
     """A limit on parallel streams, such as the receive chains that hear it."""
 
 
-@runtime_checkable
 class Source(Protocol):
     async def observe(self) -> Sequence[Observation]:
         """List who is heard now, or raise `InputError`. It is called about once a second.

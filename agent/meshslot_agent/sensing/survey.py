@@ -66,6 +66,8 @@ async def take_survey(
         else:
             stations = parse_stations(text, str(path))
             observed.append([observation_of(station, settings.names) for station in stations])
+            if not stations:
+                survey.notes.append(f"{path}: it is empty, as a dump is when no station is heard")
     if not files and settings.sensing == "static":
         observed.append(await StaticSource(settings.neighbours).observe())
     elif not files and interface:

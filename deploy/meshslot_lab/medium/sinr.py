@@ -70,6 +70,8 @@ class SinrPhysics:
             return ["noise"] * count
         if ether.sent_by(receiver, emission):
             return ["collision"] * count
+        if turn.stamp not in self._beams[receiver]:
+            return ["noise"] * count  # It has missed its table, and is not listening.
         combiner = self._weights(receiver, turn, Counter({sender: count})).T
         signal, interference = np.zeros(count), np.zeros(count)
         for node in links:

@@ -24,6 +24,8 @@ INTEL_HEADER = struct.Struct("<B8xBB5xBH2x")
 NEXMON_HEADER_BYTES = 18
 _ATHEROS_HEADER = "H8xH6xBBB4xH"
 _UDP_HEADER_BYTES = 8
+_PART_OF_A_HEADER = {"intel": range(1, 23), "atheros": range(1, 27), "nexmon": range(13, 60)}
+"""Bytes after the last record that are too few for another, and too many for padding."""
 
 
 class Record(NamedTuple):
@@ -66,7 +68,8 @@ def find_records(data: bytes, csi_format: CsiFormat) -> Found:
     # A record that runs into the next was left unfinished by a writer that was restarted.
     limits = [record.start for record in records[1:]] + [len(data)]
     whole = [record for record, limit in zip(records, limits, strict=False) if record.end <= limit]
-    return Found(whole, cut_off=bool(records) and records[-1].end > len(data))
+    left_over = len(data) - records[-1].end if records else 0
+    return Found(whole, cut_off=left_over < 0 or left_over in _PART_OF_A_HEADER[csi_format])
 
 
 def _candidates(data: bytes, csi_format: CsiFormat) -> list[Record]:
