@@ -7,28 +7,21 @@ any, so each link's search resumes where it last stopped. And the hops of one pa
 different slots, so as many packets as all of them have room for can be placed in one go.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
 from meshslot_controller.planning.forest import link_entry, roots_and_depths
 from meshslot_controller.planning.kernel import Ints, kernel
 from meshslot_controller.planning.mesh import Graph
+from meshslot_controller.planning.radio import Air, room, take, with_slot
 from meshslot_controller.planning.schedule import CHILD, PACKETS, SLOT, length_of
 from meshslot_protocol.errors import InputError
 
 MAX_PACKET_HOPS = 20_000_000
 MAX_TABLE_CELLS = 400_000_000
-_SENDS = -1
-_SATURATED = 255
 
-
-class _Table(NamedTuple):
-    role: NDArray[np.int8]
-    """By slot and node: the streams that it receives, or `_SENDS`."""
-    spent: NDArray[np.uint8]
-    """By slot and node: the antennas that receptions around it would take if it sent."""
+# The names under which ScheTree imports the radio model.
+_Table = Air
+_room, _take, _with_slot = room, take, with_slot
 
 
 def colour(graph: Graph, parent: Ints, routers: Ints, packets: Ints) -> Ints:
@@ -65,10 +58,10 @@ def _place(
     uplink = np.empty(size, np.int32)
     for node in range(size):
         uplink[node] = link_entry(graph, node, parent[node])
-    table = _Table(np.zeros((0, size), np.int8), np.zeros((0, size), np.uint8))
+    air = Air(np.zeros((0, size), np.int8), np.zeros((0, size), np.uint8))
     for hop in placed:
-        table = _with_slot(table, hop[SLOT])
-        _take(graph, table, hop[SLOT], parent[hop[CHILD]], hop[CHILD], hop[PACKETS])
+        air = with_slot(air, hop[SLOT])
+        take(graph, air, hop[SLOT], parent[hop[CHILD]], hop[CHILD], hop[PACKETS])
     hops = np.empty((rows, 4), np.int32)
     resume = np.zeros(size, np.int32)
     path = np.empty(size, np.int32)
@@ -83,60 +76,24 @@ def _place(
             slot, together = 0, left
             for step in range(depth - 1, -1, -1):
                 child = path[step]
-                slot, room = max(slot, resume[child]), 0
+                slot, free = max(slot, resume[child]), 0
                 while slot < slots:
-                    if slot >= len(table.role):
-                        table = _with_slot(table, slot)
-                    room = _room(graph, table, slot, parent[child], child, uplink[child])
-                    if room:
+                    if slot >= len(air.role):
+                        air = with_slot(air, slot)
+                    free = room(graph, air, slot, parent[child], child, uplink[child])
+                    if free:
                         break
                     slot += 1
                 resume[child] = slot
-                slot, together = slot + 1, min(together, room)
+                slot, together = slot + 1, min(together, free)
             if not together:
                 refused += left
                 break
             for step in range(depth - 1, -1, -1):
                 child = path[step]
-                _take(graph, table, resume[child], parent[child], child, together)
+                take(graph, air, resume[child], parent[child], child, together)
                 hops[count, 0], hops[count, 1] = resume[child], child
                 hops[count, 2], hops[count, 3] = router, together
                 count += 1
             left -= together
     return hops[:count], refused
-
-
-@kernel
-def _with_slot(table: _Table, slot: int) -> _Table:
-    slots, size = table.role.shape
-    if slot < slots:
-        return table
-    shape = (slot + slot // 2 + 64, size)
-    grown = _Table(np.zeros(shape, np.int8), np.zeros(shape, np.uint8))
-    grown.role[:slots] = table.role
-    grown.spent[:slots] = table.spent
-    return grown
-
-
-@kernel
-def _room(graph: Graph, table: _Table, slot: int, sender: int, child: int, link: int) -> int:
-    """The paper's DoFCheck: how many more streams `sender` can send to `child` in this slot."""
-    role, spent, antennas = table.role, table.spent, graph.antennas
-    if spent[slot, sender] >= antennas[sender] or role[slot, sender] > 0 or role[slot, child] < 0:
-        return 0
-    room: int = graph.streams[link] - role[slot, child]
-    for entry in range(graph.first[child], graph.first[child + 1]):
-        other = graph.neighbour[entry]
-        if other == sender or role[slot, other] == _SENDS:
-            room = min(room, (antennas[other] - spent[slot, other]) // graph.cost[entry])
-    return room
-
-
-@kernel
-def _take(graph: Graph, table: _Table, slot: int, sender: int, child: int, streams: int) -> None:
-    role, spent = table.role, table.spent
-    role[slot, sender] = _SENDS
-    role[slot, child] += streams
-    for entry in range(graph.first[child], graph.first[child + 1]):
-        other = graph.neighbour[entry]
-        spent[slot, other] = min(spent[slot, other] + streams * graph.cost[entry], _SATURATED)
