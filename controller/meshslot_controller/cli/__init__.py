@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from meshslot_controller.cli import evaluate, plan, verify
+from meshslot_controller.cli import controller, evaluate, plan, verify
 from meshslot_protocol.command import run_command
 
 
@@ -35,6 +35,9 @@ def main() -> None:
         epilog="Example: meshslot demo --seconds 10",
         no_args_is_help=True,
         callback=_global_options,
+    )
+    app.command(epilog="Example: meshslot controller --broker mqtt://10.0.0.1:1883 --gateway roof")(
+        controller.controller
     )
     app.command(epilog="Example: meshslot plan mesh.json --antennas 2")(plan.plan)
     app.command(epilog="Example: meshslot verify mesh.json plan.json")(verify.verify)

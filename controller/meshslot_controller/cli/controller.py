@@ -1,0 +1,86 @@
+"""`meshslot controller`."""
+
+import os
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from meshslot_controller.cli.compiling import compile_notice
+
+Broker = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT. Repeat it for a cluster."
+    ),
+]
+Http = Annotated[
+    str | None,
+    typer.Option(metavar="HOST:PORT", help="Where to serve the status page and the metrics."),
+]
+
+
+def controller(
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", metavar="FILE", help="Settings in TOML.", readable=False),
+    ] = None,
+    check: Annotated[bool, typer.Option("--check", help="Only check the settings.")] = False,
+    broker: Broker = None,
+    mesh: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The mesh's name in topics.")
+    ] = None,
+    http: Http = None,
+    gateway: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="A gateway. May be repeated.")
+    ] = None,
+    planner: Annotated[
+        str | None, typer.Option(metavar="search|paper", help="The planner.")
+    ] = None,
+    budget_ms: Annotated[float | None, typer.Option(help="Time to search each batch.")] = None,
+    slot_ms: Annotated[float | None, typer.Option(help="The length of a slot.")] = None,
+    guard_ms: Annotated[float | None, typer.Option(help="The clock error to allow for.")] = None,
+    batch_slots: Annotated[int | None, typer.Option(help="The longest batch.")] = None,
+    log_level: Annotated[
+        str | None, typer.Option(metavar="LEVEL", help="debug, info, warning or error.")
+    ] = None,
+) -> None:
+    """Run the controller: learn the mesh from its agents, and schedule it.
+
+    Flags override MESHSLOT_* variables, which override the file. SIGHUP reloads the file.
+    """
+    from meshslot_controller.settings import LIVE_SETTINGS, ControllerSettings
+    from meshslot_protocol.logs import configure_logging
+    from meshslot_protocol.reloading import Config
+
+    flags = {
+        "brokers": broker or None,
+        "mesh": mesh,
+        "http": http,
+        "gateways": gateway or None,
+        "planner": planner,
+        "budget_ms": budget_ms,
+        "slot_ms": slot_ms,
+        "guard_ms": guard_ms,
+        "batch_slots": batch_slots,
+        "log_level": log_level,
+    }
+    loaded = Config(ControllerSettings, config, flags, LIVE_SETTINGS)
+    if check:
+        print("The settings are good.")
+        return
+    configure_logging(loaded.settings.log_level)
+    # Loading kernels cannot be interrupted in good order, and leaves nothing to tidy up.
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda *_: os._exit(0))
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
+    import asyncio
+
+    from meshslot_controller.daemon.main import serve
+    from meshslot_controller.planning import load_kernels
+
+    with compile_notice():
+        load_kernels()
+    asyncio.run(serve(loaded))

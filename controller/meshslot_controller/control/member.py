@@ -1,0 +1,103 @@
+"""What the controller remembers of one node."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from meshslot_protocol.clock import Instant
+from meshslot_protocol.limits import INTERFERER_MEMORY_SECONDS, MAX_NEIGHBOURS
+from meshslot_protocol.messages import Report
+
+LIVE_SECONDS = 3.5
+PROBATION_SECONDS = 10.0
+"""How long a link that failed must hold before the forest may rely on it again."""
+MAX_SKEW_SECONDS = 2.0
+"""Between a report's time and its receipt. It catches wrong dates, not small errors."""
+_FORMER_BOOTS = 8
+
+
+@dataclass(slots=True)
+class Allowance:
+    """A token bucket that holds a second's worth of messages."""
+
+    per_second: float
+    _spent: float = 0.0
+    _at: float = -math.inf
+
+    def take(self, steady: float) -> bool:
+        self._spent, self._at = max(self._spent - (steady - self._at) * self.per_second, 0), steady
+        allowed = self._spent + 1 <= self.per_second
+        self._spent += allowed
+        return allowed
+
+
+@dataclass(slots=True)
+class Member:
+    report: Report
+    allowance: Allowance
+    live: bool = False
+    heard_at: float = -math.inf
+    skew: float = 0.0
+    agreed_at: float = -math.inf
+    """When its date last agreed with ours. One slow report proves nothing."""
+    closed: int = -1
+    """The last of its process's connections whose will has come."""
+    rival_at: float = -math.inf
+    former: dict[int, int] = field(default_factory=dict)
+    """The last sequence of each earlier process."""
+    failed: dict[str, float] = field(default_factory=dict)
+    """When each link's probation ends."""
+    faded: dict[str, float] = field(default_factory=dict)
+    """Until when each neighbour that it no longer lists still interferes."""
+
+    @property
+    def date_is_right(self) -> bool:
+        return self.heard_at - self.agreed_at < LIVE_SECONDS
+
+    def keeps_time(self, guard_ms: float) -> bool:
+        error = self.report.clock_error
+        return self.date_is_right and error is not None and error <= guard_ms / 1000
+
+    def is_news(self, report: Report) -> bool:
+        if report.boot != self.report.boot:
+            return report.sequence > self.former.get(report.boot, -1)
+        return report.sequence > self.report.sequence and report.connection > self.closed
+
+    def take(self, report: Report, now: Instant) -> bool:
+        """Replace the report, and say whether the node or its links are other than they were."""
+        old, self.report = self.report, report
+        if report.boot != old.boot:
+            self.closed, self.agreed_at = -1, -math.inf
+            self.former[old.boot] = old.sequence
+            _keep_last(self.former, _FORMER_BOOTS)
+        self.live, self.heard_at, self.skew = True, now.steady, report.time - now.wall
+        if abs(self.skew) <= MAX_SKEW_SECONDS:
+            self.agreed_at = now.steady
+        if _shape(report) == _shape(old):
+            return False
+        usable = {neighbour.id: neighbour.usable for neighbour in report.neighbours}
+        for neighbour in old.neighbours:
+            if neighbour.usable and not usable.get(neighbour.id):
+                self.failed[neighbour.id] = now.steady + PROBATION_SECONDS
+            if neighbour.id not in usable:
+                self.faded[neighbour.id] = now.steady + INTERFERER_MEMORY_SECONDS
+        _keep_last(self.failed, MAX_NEIGHBOURS)
+        _keep_last(self.faded, MAX_NEIGHBOURS)
+        return True
+
+    def expire_links(self, steady: float) -> bool:
+        """Say whether a probation or the memory of a neighbour has ended."""
+        ended = [(ends, n) for ends in (self.failed, self.faded) for n in ends if ends[n] <= steady]
+        for ends, name in ended:
+            del ends[name]
+        return bool(ended)
+
+
+def _shape(r: Report) -> object:
+    links = [(n.id, n.usable, n.csi, n.streams) for n in r.neighbours]
+    return r.boot, r.antennas, r.gateway, r.wired, r.wired_address, r.prefixes, links
+
+
+def _keep_last(items: dict[Any, Any], most: int) -> None:
+    while len(items) > most:
+        del items[next(iter(items))]

@@ -1,0 +1,178 @@
+"""Who is in the mesh, from reports and wills alone."""
+
+import logging
+from collections import Counter
+from typing import get_args
+
+from meshslot_controller.control.member import LIVE_SECONDS, Allowance, Member
+from meshslot_controller.control.survey import Survey, pair
+from meshslot_controller.settings import ControllerSettings
+from meshslot_protocol.actions import Notice, Publish
+from meshslot_protocol.clock import Instant
+from meshslot_protocol.limits import MAX_MESSAGES_PER_SECOND, MAX_NODES
+from meshslot_protocol.messages import (
+    DropReason,
+    Executed,
+    Presence,
+    Refusal,
+    RejectedError,
+    Report,
+)
+
+FORGET_SECONDS = 600.0
+COUNTS = tuple(name for name in Executed.model_fields if name not in ("dropped", "refused"))
+
+
+class Registry:
+    def __init__(self, settings: ControllerSettings, emit: list[Publish | Notice]) -> None:
+        self.settings, self._emit = settings, emit
+        self._strangers = Allowance(MAX_NODES)
+        self._excused_until = 0.0
+        self.members: dict[str, Member] = {}
+        self.revision = 0
+        """Rises whenever the mesh may have changed."""
+        self.counts: Counter[str] = Counter(dict.fromkeys(COUNTS, 0))
+        """This and the next two add up what the agents executed."""
+        self.dropped: Counter[str] = Counter(dict.fromkeys(get_args(DropReason), 0))
+        self.refused: Counter[str] = Counter(dict.fromkeys(get_args(Refusal), 0))
+
+    def on_presence(self, node: str, payload: bytes, now: Instant) -> None:
+        """Only a will matters. An empty payload is someone clearing the retained message."""
+        self._limit_rate(node, now)
+        if not payload:
+            return
+        presence, member = Presence.decode(payload), self.members.get(node)
+        _check_topic(node, presence.node)
+        if member and not presence.online:
+            report = member.report
+            if presence.boot == report.boot and presence.connection >= report.connection:
+                member.closed = max(member.closed, presence.connection)
+                self._lose(member, "its connection ended")
+
+    def on_report(self, node: str, payload: bytes, now: Instant) -> Member:
+        self._limit_rate(node, now)
+        report, member = Report.decode(payload), self.members.get(node)
+        _check_topic(node, report.node)
+        if member is None:
+            member = self._admit(report)
+        elif not member.is_news(report):
+            raise RejectedError("stale", f"report {report.sequence} is not the latest")
+        elif report.boot != member.report.boot and member.live:
+            member.rival_at = now.steady
+            raise RejectedError(
+                "conflict", "another process has this id, and is not known to be gone"
+            )
+        else:
+            restarted = report.boot != member.report.boot
+            self._count(report.executed, Executed() if restarted else member.report.executed)
+            if not restarted and self.has_rival(member, now):
+                text = f"two agents claim the id {node!r}; the second is ignored and stays silent"
+                self._emit.append(Notice(logging.ERROR, text, "id conflict"))
+        self._take(member, report, now)
+        return member
+
+    def has_rival(self, member: Member, now: Instant) -> bool:
+        return member.live and now.steady - member.rival_at < LIVE_SECONDS
+
+    def excuse_silence(self, now: Instant) -> None:
+        """Nobody could be heard while we were not listening."""
+        self._excused_until = now.steady + LIVE_SECONDS
+
+    def expire(self, now: Instant) -> None:
+        for name, member in list(self.members.items()):
+            silence = now.steady - member.heard_at
+            if silence > LIVE_SECONDS and now.steady > self._excused_until:
+                self._lose(member, f"no report for {LIVE_SECONDS} s")
+            if silence > FORGET_SECONDS and not member.live:
+                del self.members[name]
+                self.revision += 1
+            elif member.failed or member.faded:
+                self.revision += member.expire_links(now.steady)
+
+    @property
+    def agrees_on_time(self) -> bool:
+        """False if there are agents that trust their clocks, and none shares our date."""
+        sure = [m for m in self.members.values() if m.live and m.report.clock_error is not None]
+        return not sure or any(member.date_is_right for member in sure)
+
+    def survey(self) -> Survey:
+        live = {name: member for name, member in self.members.items() if member.live}
+        named, guard_ms = self.settings.gateways, self.settings.guard_ms
+        return Survey(
+            revision=self.revision,
+            reports={name: member.report for name, member in live.items()},
+            absent=self.members.keys() - live.keys(),
+            gateways={
+                name
+                for name, member in live.items()
+                if member.report.wired and (name in named if named else member.report.gateway)
+            },
+            silent={name for name, member in live.items() if not member.keeps_time(guard_ms)},
+            failed={pair(name, other) for name, m in live.items() for other in m.failed},
+            faded={pair(name, other) for name, m in live.items() for other in m.faded},
+        )
+
+    def _limit_rate(self, node: str, now: Instant) -> None:
+        """Before parsing, so that a flood is cheap to refuse."""
+        member = self.members.get(node)
+        if not (member.allowance if member else self._strangers).take(now.steady):
+            raise RejectedError("rate", "too many messages a second")
+
+    def _admit(self, report: Report) -> Member:
+        if len(self.members) >= self.settings.max_nodes:
+            gone = next((name for name, member in self.members.items() if not member.live), None)
+            if gone is None:
+                raise RejectedError("too_many_nodes", f"max_nodes is {self.settings.max_nodes}")
+            del self.members[gone]
+        # What a node did before this controller started is another controller's count.
+        if report.sequence <= 1:
+            self._count(report.executed, Executed())
+        member = self.members[report.node] = Member(report, Allowance(MAX_MESSAGES_PER_SECOND))
+        return member
+
+    def _take(self, member: Member, report: Report, now: Instant) -> None:
+        guard_ms, name = self.settings.guard_ms, report.node
+        was_live, kept_time = member.live, member.keeps_time(guard_ms) or not member.live
+        changed = member.take(report, now)
+        keeps_time = member.keeps_time(guard_ms)
+        self.revision += changed or not was_live or keeps_time != kept_time
+        if not was_live:
+            self._emit.append(Notice(logging.INFO, f"{name!r} is up"))
+            if report.gateway and self.settings.gateways and name not in self.settings.gateways:
+                text = f"{name!r} offers to be a gateway, but `gateways` does not name it"
+                self._emit.append(Notice(logging.WARNING, text, "unnamed gateway"))
+        if kept_time and not keeps_time:
+            text = f"{name!r} gets no slots: {_clock_fault(member)}"
+            self._emit.append(Notice(logging.WARNING, text))
+        elif keeps_time and not kept_time:
+            self._emit.append(Notice(logging.INFO, f"the clock of {name!r} is good again"))
+
+    def _lose(self, member: Member, why: str) -> None:
+        if member.live:
+            member.live = False
+            self.revision += 1
+            self._emit.append(Notice(logging.WARNING, f"{member.report.node!r} is down: {why}"))
+
+    def _count(self, new: Executed, old: Executed) -> None:
+        for name in COUNTS:
+            self.counts[name] += max(getattr(new, name) - getattr(old, name), 0)
+        for totals, after, before in (
+            (self.dropped, new.dropped, old.dropped),
+            (self.refused, new.refused, old.refused),
+        ):
+            for reason, count in after.items():
+                if reason in totals:
+                    totals[reason] += max(count - before.get(reason, 0), 0)
+
+
+def _check_topic(node: str, claimed: str) -> None:
+    if claimed != node:
+        raise RejectedError("foreign", f"it speaks for {claimed!r}")
+
+
+def _clock_fault(member: Member) -> str:
+    if not member.date_is_right:
+        return f"its clock is {member.skew:+.0f} s from ours"
+    if member.report.clock_error is None:
+        return "its clock is not synchronised"
+    return f"its clock error of {member.report.clock_error * 1000:.3g} ms is over guard_ms"

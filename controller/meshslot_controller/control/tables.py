@@ -1,0 +1,106 @@
+"""Cutting a plan into one table for each agent."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+from meshslot_controller.control.survey import Survey
+from meshslot_controller.control.view import View
+from meshslot_controller.planning import Plan
+from meshslot_controller.settings import ControllerSettings
+from meshslot_protocol.limits import MAX_DOUBTED_PEERS
+from meshslot_protocol.messages import Doubt, Duty, Grant, Table, Verdict
+
+
+def duties_of(plan: Plan, unused: Counter[tuple[str, str]]) -> dict[str, list[Duty]]:
+    """Leaves out the last `unused[router, receiver]` downlink frames of a hop."""
+    parents, unused = plan.parents, +unused
+    others: dict[str, set[str]] = defaultdict(set)  # neighbours but for the parent
+    for link in plan.mesh.links:
+        for node, other in (link.source, link.target), (link.target, link.source):
+            if parents.get(node) != other:
+                others[node].add(other)
+    grant = cache(lambda peer, router, frames: Grant(peer=peer, router=router, frames=frames))
+    duties: dict[str, list[Duty]] = defaultdict(list)
+    for slot, (direction, transmissions) in reversed(list(enumerate(plan.slots))):
+        sends: dict[str, list[Grant]] = defaultdict(list)
+        receives: dict[str, list[Grant]] = defaultdict(list)
+        for sender, receiver, router, frames in transmissions:
+            if unused and direction == "down":
+                spared = min(unused[router, receiver], frames)
+                unused[router, receiver] -= spared
+                frames -= spared
+            if frames:
+                sends[sender].append(grant(receiver, router, frames))
+                receives[receiver].append(grant(sender, router, frames))
+        children, steering = (receives, sends) if direction == "down" else (sends, receives)
+        cancels: dict[str, dict[str, int]] = defaultdict(dict)
+        for child, grants in children.items():
+            for other in others[child]:
+                if other in steering:
+                    cancels[other][child] = sum(one.frames for one in grants)
+        for side, by_node in ("send", sends), ("receive", receives):
+            for node, grants in by_node.items():
+                fields = {
+                    "slot": slot,
+                    "direction": direction,
+                    side: grants,
+                    "cancel": cancels[node],
+                }
+                duties[node].append(Duty.model_validate(fields))
+    return {node: backwards[::-1] for node, backwards in duties.items()}
+
+
+def draft_tables(
+    view: View,
+    survey: Survey,
+    settings: ControllerSettings,
+    duties: Mapping[str, Sequence[Duty]],
+    elsewhere: Mapping[str, Sequence[str]],
+    slots: int,
+    rounds: int,
+) -> dict[str, Table]:
+    """Every live agent gets one, also without duties: it may have doubts to settle."""
+    reports = survey.reports
+    peers: dict[str, set[str]] = defaultdict(set)
+    for child, parent in view.parents.items():
+        peers[child].add(parent)
+        peers[parent].add(child)
+    doubts: dict[str, list[Doubt]] = defaultdict(list)
+    verdicts: dict[str, list[Verdict]] = defaultdict(list)
+    for name, report in reports.items():
+        for doubt in report.doubts:
+            if doubt.sender == name and doubt.receiver in reports:
+                doubts[doubt.receiver].append(doubt)
+                peers[name].add(doubt.receiver)
+        for verdict in report.verdicts:
+            if verdict.receiver == name:
+                verdicts[verdict.sender].append(verdict)
+    tables = {}
+    for name, report in sorted(reports.items()):
+        gateway = name in survey.gateways
+        outdated = gateway and report.directory != view.directory_version
+        tables[name] = Table(
+            version=1,
+            boot=report.boot,
+            epoch=0,
+            batch=0,
+            issued=0.0,
+            start=0.0,
+            report_at=0.0,
+            slot_ms=settings.slot_ms,
+            guard_ms=settings.guard_ms,
+            slot_bytes=settings.slot_bytes,
+            slots=slots,
+            rounds=rounds,
+            duties=tuple(duties.get(name, ())),
+            gateway=gateway,
+            parent=view.parents.get(name),
+            peers={peer: reports[peer].boot for peer in sorted(peers[name])},
+            elsewhere=tuple(elsewhere.get(name, ())),
+            directory_version=view.directory_version if gateway else 0,
+            directory=view.directory if outdated else None,
+            doubts=tuple(doubts[name][:MAX_DOUBTED_PEERS]),
+            verdicts=tuple(verdicts[name][:MAX_DOUBTED_PEERS]),
+        )
+    return tables
