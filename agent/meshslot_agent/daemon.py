@@ -46,6 +46,10 @@ class AgentDaemon:
             log=log,
         )
 
+    @property
+    def online(self) -> bool:
+        return self._connection.online
+
     async def run(self) -> None:
         """Serve until cancelled."""
         self._edges.radio.listen(self._on_frame)

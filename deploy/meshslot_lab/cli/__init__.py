@@ -2,4 +2,8 @@
 
 import typer
 
+from meshslot_lab.cli import demo, lab
+
 commands = typer.Typer()
+commands.command(epilog="Example: meshslot demo mesh.json --seconds 30 --load 0.8")(demo.demo)
+commands.command(epilog="Example: sudo meshslot lab examples/figure-4.json")(lab.lab)

@@ -1,0 +1,91 @@
+"""`meshslot demo`."""
+
+import contextlib
+import json
+import math
+import socket
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from meshslot_controller.cli.compiling import compile_notice
+from meshslot_controller.cli.controller import Broker, Http
+from meshslot_controller.cli.mesh_options import MESH_HELP, AsJson, load_mesh, mesh_options
+from meshslot_controller.formats import ReadOptions
+from meshslot_lab.cli.emulation import Config, Load, Planner, Seed, SlotMs, emulation_settings
+from meshslot_protocol.errors import InputError
+
+if TYPE_CHECKING:
+    from meshslot_controller.settings import ControllerSettings
+
+_NODES, _GATEWAYS = 60, 4
+
+
+@mesh_options
+def demo(
+    options: ReadOptions,
+    file: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[MESH]", help=f"{MESH_HELP} Without it, one is generated.", readable=False
+        ),
+    ] = None,
+    seconds: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N", help="How long to run from the first batch.", show_default="until Ctrl-C"
+        ),
+    ] = None,
+    load: Load = 0.5,
+    broker: Broker = None,
+    http: Http = None,
+    planner: Planner = None,
+    slot_ms: SlotMs = None,
+    config: Config = None,
+    seed: Seed = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Run a whole mesh on this machine: broker, controller, an agent a node, and traffic."""
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"--seconds is {seconds:g}, not above 0")
+    flags = {"brokers": broker or None, "http": http, "planner": planner}
+    settings = _with_demo_defaults(emulation_settings(config, slot_ms, flags))
+    mesh = load_mesh(file, options) if file else None
+
+    import asyncio
+    import logging
+
+    from meshslot_controller.planning import field_mesh, load_kernels
+    from meshslot_lab.demo.display import LiveDisplay, QuietDisplay
+    from meshslot_lab.demo.run import Demo
+    from meshslot_lab.medium import CountingPhysics
+
+    with compile_notice():
+        load_kernels("paper")
+    mesh = mesh or field_mesh(_NODES, _GATEWAYS, seed)
+    display = QuietDisplay() if as_json else LiveDisplay(file.name if file else "generated mesh")
+    logging.getLogger("meshslot").addHandler(display)
+    own_broker = "brokers" not in settings.model_fields_set
+    demo = Demo(
+        mesh, settings, own_broker, load, seconds or math.inf, seed, display, CountingPhysics(mesh)
+    )
+    with contextlib.closing(display):
+        summary = asyncio.run(demo.run())
+    words = (f"{key.replace('_', ' ')} {value:,}" for key, value in summary.items())
+    print(json.dumps(summary) if as_json else ", ".join(words))
+
+
+def _with_demo_defaults(settings: "ControllerSettings") -> "ControllerSettings":
+    """Keep clear of a real mesh on the same broker, and of a real controller's port."""
+    from meshslot_protocol.settings import Endpoint
+
+    defaults = {"mesh": "demo"}
+    if "http" not in settings.model_fields_set:
+        usual = Endpoint.parse(settings.http)
+        try:
+            socket.create_server(usual).close()
+        except OSError:
+            defaults["http"] = f"{usual.host}:0"
+    unset = {key: value for key, value in defaults.items() if key not in settings.model_fields_set}
+    return settings.model_copy(update=unset)

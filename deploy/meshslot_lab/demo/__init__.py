@@ -1,0 +1,1 @@
+"""A whole mesh on one machine, in wall-clock time: real broker, controller and agents."""

@@ -1,0 +1,74 @@
+"""Poisson traffic, the same for every router in both directions."""
+
+import math
+from collections.abc import Iterator
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from meshslot_agent.core.frames import LENGTH_BYTES, room_for_packets
+from meshslot_controller.control.sharing import most_per_batch
+from meshslot_controller.planning import Mesh, plan
+from meshslot_controller.planning.forest import bfs_forest, roots_and_depths
+from meshslot_controller.settings import ControllerSettings
+from meshslot_lab.emulation.ledger import Ledger
+from meshslot_protocol.direction import Direction
+from meshslot_protocol.errors import InputError
+
+MAX_LOAD = 100.0
+
+
+class Offer(NamedTuple):
+    """The arguments of `Agent.on_packet`, and the node whose agent gets them."""
+
+    node: str
+    packet: bytes
+    router: str | None
+
+
+def saturating_rate(mesh: Mesh, settings: ControllerSettings) -> float:
+    """The packets a second, for each router and direction, that fill `paper`'s largest batches."""
+    depth = roots_and_depths(bfs_forest(mesh.graph))[1]
+    if not depth.any():
+        return 0.0
+    rate = 0.0
+    for each in range(1, int(most_per_batch(mesh.graph.antennas, depth)[depth > 0].min()) + 1):
+        demand = np.full(len(mesh.ids), each, np.int32)
+        slots = plan(mesh.with_demand(demand, demand), "paper", a=settings.a, b=settings.b).makespan
+        if rate and slots > settings.batch_slots:
+            break
+        rate = each / (slots * settings.slot_ms / 1000)
+    return rate
+
+
+class Traffic:
+    """A packet for a router enters at any gateway, whichever serves that router."""
+
+    def __init__(
+        self, mesh: Mesh, settings: ControllerSettings, load: float, ledger: Ledger, seed: int
+    ) -> None:
+        if not 0 <= load <= MAX_LOAD:
+            raise InputError(f"the load is {load:g}, not 0 to {MAX_LOAD:g}")
+        self._ledger, self._random, self._slot_bytes = ledger, Random(seed), settings.slot_bytes
+        self._gateways = mesh.gateways
+        self.routers = [mesh.ids[node] for node in np.flatnonzero(bfs_forest(mesh.graph) >= 0)]
+        self.rate = 2 * len(self.routers) * load * saturating_rate(mesh, settings)
+        """Packets a second, in all."""
+        self.next_at = math.inf
+
+    def start(self, at: float) -> None:
+        self.next_at = at + self._random.expovariate(self.rate) if self.rate else math.inf
+
+    def due(self, at: float) -> Iterator[Offer]:
+        while self.next_at <= at:
+            self.start(self.next_at)
+            router = self._random.choice(self.routers)
+            yield self.offer(router, "up" if self._random.random() < 0.5 else "down", at)
+
+    def offer(self, router: str, direction: Direction, at: float) -> Offer:
+        size = room_for_packets(self._slot_bytes, router) - LENGTH_BYTES
+        packet = self._ledger.issue(router, direction, size, at)
+        if direction == "up":
+            return Offer(router, packet, None)
+        return Offer(self._random.choice(self._gateways), packet, router)
