@@ -22,7 +22,10 @@ def _many(metavar: str, help: str) -> Any:
 
 def run(
     context: typer.Context,
-    config: Annotated[Path | None, _one("FILE", "A TOML file of settings.")] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", metavar="FILE", help="Settings in TOML.", readable=False),
+    ] = None,
     check: Annotated[bool, typer.Option("--check", help="Check the settings and exit.")] = False,
     node: Annotated[str | None, _one("ID", "This node's id, if not the host's name.")] = None,
     broker: Annotated[list[str] | None, _many("URL", "mqtt://HOST:PORT or mqtts://...")] = None,
@@ -77,7 +80,7 @@ def run(
     }
     loaded = Config(AgentSettings, config, flags, LIVE_SETTINGS)
     if check:
-        print("The settings are valid.")
+        print("The settings are good.")
         return
 
     from meshslot_agent.linux.program import run_agent

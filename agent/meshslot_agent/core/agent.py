@@ -185,7 +185,8 @@ class Agent:
             self._outbox.actions.append(Notice(logging.INFO, text))
 
     def _learn_peers(self, table: Table, previous: Table | None, now: Instant) -> None:
-        if table.directory or (self._reporter.directory_version and not table.gateway):
+        was_gateway = previous.gateway if previous else self.profile.gateway
+        if table.directory or (was_gateway and not table.gateway):
             self._wired.directory = table.directory or Directory()
             self._reporter.directory_version = table.directory_version
             self._wired.due = now.steady

@@ -72,7 +72,7 @@ def _open_host(settings: AgentSettings) -> tuple[NoHost, Routes | None]:
         return NoHost(), None
     device = open_tun(settings.tun_name)
     routes = Routes(settings.tun_name, settings.addresses)
-    return TunHost(device, routes, settings.node, settings.announced), routes
+    return TunHost(device, routes, settings), routes
 
 
 async def _open_radio(settings: AgentSettings, udp: UdpRadio) -> tuple[Radio, NodeSensor]:

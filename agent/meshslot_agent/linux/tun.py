@@ -12,12 +12,14 @@ from pathlib import Path
 
 from meshslot_agent.linux.packets import Owners, destination
 from meshslot_agent.linux.routes import Routes
+from meshslot_agent.settings import AgentSettings
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.messages import Directory, DropReason
 
 _CLONE_DEVICE = "/dev/net/tun"
 _TUNSETIFF = 0x800454CA if os.uname().machine.startswith(("mips", "ppc")) else 0x400454CA
 _TUN_WITHOUT_HEADER = 0x1001
+_FORWARDING_KEYS = "net.ipv4.ip_forward", "net.ipv6.conf.all.forwarding"
 _PACKETS_AT_ONCE = 16
 """Few enough that a flood cannot keep the timer waiting."""
 
@@ -59,11 +61,11 @@ class NoHost:
 
 
 class TunHost(NoHost):
-    def __init__(self, device: int, routes: Routes, node: str, prefixes: Sequence[str]) -> None:
-        self._device, self._routes, self._node = device, routes, node
-        self._prefixes = prefixes
-        self._is_gateway = False
-        self.learn(None)
+    def __init__(self, device: int, routes: Routes, settings: AgentSettings) -> None:
+        self._device, self._routes = device, routes
+        self._node, self._prefixes = settings.node, settings.announced
+        self._warned: set[str] = set()
+        self.learn(Directory() if settings.gateway else None)
 
     def listen(self, offer: Callable[[bytes, str | None], None]) -> None:
         asyncio.get_running_loop().add_reader(self._device, self._read, offer)
@@ -74,8 +76,8 @@ class TunHost(NoHost):
                 os.write(self._device, packet)
 
     def learn(self, directory: Directory | None) -> None:
-        if directory and not self._is_gateway:
-            _check_forwarding(directory)
+        if directory:
+            self._check_forwarding(directory)
         self._is_gateway = directory is not None
         owners = directory.prefixes if directory else dict.fromkeys(self._prefixes, self._node)
         self._owners = Owners(owners)
@@ -98,12 +100,10 @@ class TunHost(NoHost):
                 if owner != self._node and (owner or not self._is_gateway):
                     offer(packet, owner)
 
-
-def _check_forwarding(directory: Directory) -> None:
-    for key in {
-        "net.ipv6.conf.all.forwarding" if ":" in prefix else "net.ipv4.ip_forward"
-        for prefix in directory.prefixes
-    }:
-        with contextlib.suppress(OSError):
-            if Path("/proc/sys", *key.split(".")).read_text().strip() == "0":
-                log.warning("this gateway forwards nothing until you run: sysctl %s=1", key)
+    def _check_forwarding(self, directory: Directory) -> None:
+        keys = {_FORWARDING_KEYS[":" in prefix] for prefix in directory.prefixes}
+        for key in keys - self._warned:
+            with contextlib.suppress(OSError):
+                if Path("/proc/sys", *key.split(".")).read_text().strip() == "0":
+                    self._warned.add(key)
+                    log.warning("this gateway forwards nothing until you run: sysctl %s=1", key)

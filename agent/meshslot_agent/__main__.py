@@ -1,0 +1,3 @@
+from meshslot_agent.cli import main
+
+main()
