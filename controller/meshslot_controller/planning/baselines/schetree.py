@@ -10,17 +10,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from meshslot_controller.planning.colouring import (
-    MAX_TABLE_CELLS,
-    _room,
-    _Table,
-    _take,
-    _with_slot,
-)
+from meshslot_controller.planning.colouring import MAX_TABLE_CELLS
 from meshslot_controller.planning.forest import link_entry, roots_and_depths
 from meshslot_controller.planning.kernel import Ints, kernel
 from meshslot_controller.planning.mesh import Graph, Mesh
 from meshslot_controller.planning.paper import farthest_first
+from meshslot_controller.planning.radio import Air, room, take, with_slot
 from meshslot_controller.planning.schedule import Schedule
 from meshslot_protocol.errors import InputError
 
@@ -48,18 +43,18 @@ def _launch_all(graph: Graph, parent: Ints, demand: Ints) -> Ints:
             paths[upwards[-1]].append(np.array(upwards[::-1], np.int32))
             work[upwards[-1]] += left[router] * min(len(upwards), 2)
 
-    table = _Table(np.zeros((0, len(parent)), np.int8), np.zeros((0, len(parent)), np.uint8))
+    air = Air(np.zeros((0, len(parent)), np.int8), np.zeros((0, len(parent)), np.uint8))
     hops: list[tuple[int, int, int, int]] = []
     slot = 0
     while heads := [head for head in paths if paths[head]]:
         if (slot + deepest) * len(parent) > MAX_TABLE_CELLS:
             raise InputError(f"the demand needs over {slot} slots, the limit at this mesh's size")
-        table = _with_slot(table, slot + deepest)
+        air = with_slot(air, slot + deepest)
         for head in sorted(heads, key=lambda head: (-work[head], head)):
             while paths[head]:
                 path = paths[head][-1]
                 router = int(path[-1])
-                if not (sent := _launch(graph, table, parent, path, slot, left[router])):
+                if not (sent := _launch(graph, air, parent, path, slot, left[router])):
                     break
                 hops += [(slot + n, child, router, sent) for n, child in enumerate(path.tolist())]
                 work[head] -= sent * min(len(path), 2)
@@ -71,13 +66,13 @@ def _launch_all(graph: Graph, parent: Ints, demand: Ints) -> Ints:
 
 
 @kernel
-def _launch(graph: Graph, table: _Table, parent: Ints, path: Ints, slot: int, packets: int) -> int:
+def _launch(graph: Graph, air: Air, parent: Ints, path: Ints, slot: int, packets: int) -> int:
     """Send as many packets as can go down the path from this slot on without waiting."""
     for step, child in enumerate(path):
         link = link_entry(graph, child, parent[child])
-        packets = min(packets, _room(graph, table, slot + step, parent[child], child, link))
+        packets = min(packets, room(graph, air, slot + step, parent[child], child, link))
         if packets <= 0:
             return 0
     for step, child in enumerate(path):
-        _take(graph, table, slot + step, parent[child], child, packets)
+        take(graph, air, slot + step, parent[child], child, packets)
     return packets
