@@ -6,6 +6,7 @@ import pytest
 
 from meshslot_controller.formats import read_mesh
 from meshslot_controller.formats.document import MAX_FILE_BYTES
+from meshslot_controller.formats.values import MAX_ENTRIES
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.limits import MAX_NODES
 from support.mesh_files import CSV, GRAPHML, SAMPLES, netjson, read
@@ -36,6 +37,9 @@ REFUSALS = [
     ({"type": "NetworkCollection", "collection": []}, "holds no NetworkGraph"),
     ('{"nodes": [],}', "line 1, column 14: not valid JSON"),
     ("// mesh\n" + SAMPLES["netjson"].replace("{\n", "{", 1), "line 2: JSON starts here"),
+    ("from,to\n" + "a,b\n" * MAX_ENTRIES, "there are 2000001 lines, over the limit of 2000000"),
+    (f'{{"nodes": [{"0," * MAX_ENTRIES}0]}}', "there are 2000001 items in nodes, over the limit"),
+    ("<graphml>" + "<a></a>" * (MAX_ENTRIES + 1), "XML elements, over the limit"),
     ("[" * 100_000, "nested too deeply"),
     ('<?xml version="1.0"?>' + "<a>" * 100_000, "line 1: the XML is nested too deeply"),
     ('<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "entity and attribute declarations are refused"),

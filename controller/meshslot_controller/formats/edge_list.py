@@ -9,7 +9,13 @@ from typing import NamedTuple
 
 from meshslot_controller.formats.draft import Draft, node_properties
 from meshslot_controller.formats.summary import Summary
-from meshslot_controller.formats.values import Record, appearance, plain_key, to_number
+from meshslot_controller.formats.values import (
+    Record,
+    appearance,
+    check_entries,
+    plain_key,
+    to_number,
+)
 from meshslot_protocol.errors import InputError
 
 _DELIMITERS = ",;\t| "
@@ -36,6 +42,7 @@ class _Table(NamedTuple):
 
 
 def read_edge_list(text: str, draft: Draft) -> None:
+    check_entries(text.count("\n"), "lines")
     table = _find_header(text) or _without_header(text)
     if table is None:
         if start := re.search(r'^ *\{\s*"', text[:10_000], re.MULTILINE):

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from meshslot_controller.formats.draft import Draft, node_properties
-from meshslot_controller.formats.values import Record
+from meshslot_controller.formats.values import Record, check_entries
 from meshslot_protocol.errors import InputError
 
 _MAX_DEPTH = 100
@@ -20,6 +20,7 @@ _CUT_OFF = {
 
 
 def read_graphml(text: str, draft: Draft) -> None:
+    check_entries(text.count("<") - text.count("</"), "XML elements")
     root = _parse(text)
     if root.tag != "graphml":
         raise InputError(f"the XML is <{root.tag}>, not <graphml>")

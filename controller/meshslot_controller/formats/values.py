@@ -9,6 +9,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, lru_cache
 
 from meshslot_protocol.errors import InputError
+from meshslot_protocol.limits import MAX_NODES
+
+MAX_ENTRIES = 2_000_000
+"""Lines of a table or items of a list. Counted first, as reading more would take minutes."""
 
 _BLANKS = {"", "-", "null", "none", "nan", "na", "n/a", "#n/a"}
 _TRUE = {"true", "t", "yes", "y", "on", "x", "1", "1.0"}
@@ -26,6 +30,12 @@ def plain_key(key: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", words))
 
 
+def check_entries(count: int, what: str) -> None:
+    if count > MAX_ENTRIES:
+        raise InputError(f"there are {count} {what}, over the limit of {MAX_ENTRIES}")
+
+
+@lru_cache(maxsize=MAX_NODES)
 def appearance(name: str) -> str:
     """Give names that look the same one spelling, whatever their accents' and spaces' codes."""
     return " ".join(_UNSEEN.sub("", unicodedata.normalize("NFKC", name)).split())
@@ -73,7 +83,8 @@ class Record:
         return InputError(f"{self.place}: {key} {cause}" if self.place else f"{key} {cause}")
 
     def get(self, key: str) -> object:
-        value = self.fields.get(key)
+        if (value := self.fields.get(key)) is None:
+            return None
         if isinstance(value, str | float) and str(value).strip().lower() in _BLANKS:
             return None
         return value
@@ -132,6 +143,7 @@ class Record:
         items = self.get(key) or []
         if not isinstance(items, list):
             raise self.refuse(key, "a list")
+        check_entries(len(items), f"items in {self._inside(key)}")
         for number, item in enumerate(items):
             if item is not None:
                 yield Record(item, f"{self._inside(key)}[{number}]")
