@@ -14,7 +14,7 @@ def sense(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[FILE]...",
+            metavar="FILE",
             help="Saved output of `iw dev X station dump` or `iw phy`, or a CSI capture.",
             readable=False,
         ),

@@ -5,7 +5,7 @@ import json
 import math
 import socket
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -43,12 +43,27 @@ def demo(
     planner: Planner = None,
     slot_ms: SlotMs = None,
     config: Config = None,
+    medium: Annotated[
+        Literal["counting", "sinr"],
+        typer.Option(help="Count streams against antennas, or emulate channels and noise."),
+    ] = "counting",
+    snr_db: Annotated[
+        float | None,
+        typer.Option(metavar="DB", help="The sinr medium's mean SNR.", show_default="30"),
+    ] = None,
+    cancel: Annotated[
+        bool, typer.Option(help="Whether nodes in the sinr medium cancel their interference.")
+    ] = True,
     seed: Seed = 1,
     as_json: AsJson = False,
 ) -> None:
     """Run a whole mesh on this machine: broker, controller, an agent a node, and traffic."""
     if seconds is not None and not seconds > 0:
         raise InputError(f"--seconds is {seconds:g}, not above 0")
+    if medium != "sinr" and (snr_db is not None or not cancel):
+        raise InputError("--snr-db and --no-cancel need --medium sinr")
+    if snr_db is not None and not -100 <= snr_db <= 100:
+        raise InputError(f"--snr-db is {snr_db:g}, not -100 to 100")
     flags = {"brokers": broker or None, "http": http, "planner": planner}
     settings = _with_demo_defaults(emulation_settings(config, slot_ms, flags))
     mesh = load_mesh(file, options) if file else None
@@ -60,6 +75,7 @@ def demo(
     from meshslot_lab.demo.display import LiveDisplay, QuietDisplay
     from meshslot_lab.demo.run import Demo
     from meshslot_lab.medium import CountingPhysics
+    from meshslot_lab.medium.sinr import DEFAULT_SNR_DB, SinrPhysics
 
     with compile_notice():
         load_kernels("paper")
@@ -70,8 +86,16 @@ def demo(
     demo = Demo(
         mesh, settings, own_broker, load, seconds or math.inf, seed, display, CountingPhysics(mesh)
     )
+    if medium == "sinr":
+        snr_db = DEFAULT_SNR_DB if snr_db is None else snr_db
+        demo.physics = sinr = SinrPhysics(mesh, snr_db, cancelling=cancel, seed=seed)
+        demo.equip = sinr.radio
     with contextlib.closing(display):
         summary = asyncio.run(demo.run())
+    if medium == "sinr":
+        summary["lost_to_noise"] = demo.fates["noise"]
+        for direction, db in sorted(sinr.worst_interference_db.items()):
+            summary[f"interference_{direction}_db"] = math.ceil(db)
     words = (f"{key.replace('_', ' ')} {value:,}" for key, value in summary.items())
     print(json.dumps(summary) if as_json else ", ".join(words))
 

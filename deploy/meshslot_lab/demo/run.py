@@ -56,6 +56,7 @@ class Demo:
                 url = await stack.enter_async_context(embedded_broker())
                 self.settings = self.settings.model_copy(update={"brokers": (url,)})
             emulated = EmulatedMesh(self.mesh, self.settings, self.physics, self.equip)
+            self.fates = emulated.medium.fates
             traffic = Traffic(self.mesh, self.settings, self.load, emulated.ledger, self.seed)
             gc.freeze()
             self._summary = {"routers": 0, "batches": 0} | emulated.accounts()
