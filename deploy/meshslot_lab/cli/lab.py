@@ -1,0 +1,41 @@
+"""`meshslot lab`"""
+
+from typing import Annotated
+
+import typer
+
+from meshslot_controller.cli.mesh_options import AsJson, MeshFile, load_mesh, mesh_options, tell
+from meshslot_controller.formats import ReadOptions
+from meshslot_lab.cli.emulation import Planner, SlotMs
+
+
+@mesh_options
+def lab(
+    mesh_file: MeshFile,
+    options: ReadOptions,
+    slot_ms: SlotMs = None,
+    guard_ms: Annotated[
+        float | None, typer.Option(metavar="MS", help="Another guard time than that.")
+    ] = None,
+    slot_bytes: Annotated[int | None, typer.Option(metavar="N", help="A frame's size.")] = None,
+    planner: Planner = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a mesh with real agents and real IP traffic, in network namespaces. It needs root.
+
+    It prints how to try it once traffic flows, and removes everything on Ctrl-C.
+    """
+    import asyncio
+
+    from meshslot_controller.settings import ControllerSettings
+    from meshslot_lab.namespaces.foreground import run_lab
+    from meshslot_lab.namespaces.network import check_requirements
+
+    check_requirements()
+    if guard_ms is None and slot_ms is not None:
+        guard_ms = slot_ms / 10
+    flags = {"slot_ms": slot_ms, "guard_ms": guard_ms, "slot_bytes": slot_bytes, "planner": planner}
+    settings = ControllerSettings.load(None, flags)
+    mesh = load_mesh(mesh_file, options)
+    tell(f"Starting {len(mesh.ids)} agents, a broker and a controller.")
+    asyncio.run(run_lab(mesh, settings, as_json=as_json))
