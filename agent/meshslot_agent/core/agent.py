@@ -110,9 +110,8 @@ class Agent:
     def on_packet(self, packet: bytes, router: str | None, now: Instant) -> list[Action]:
         """Take a packet into the mesh: for `router`, or with None for the wired side."""
         self._air.skip_past(now)
-        self._forwarder.offer(packet, router, now.steady)
-        if router:
-            self._wired.consider(router, now.steady + GATHER_SECONDS)
+        passing = router is not None and self._wired.consider(router, now.steady + GATHER_SECONDS)
+        self._forwarder.offer(packet, router, now.steady, passing=passing)
         return self._outbox.flush()
 
     def on_frame(self, datagram: bytes, now: Instant, *, wired: bool = False) -> list[Action]:

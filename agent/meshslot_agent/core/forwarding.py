@@ -33,8 +33,11 @@ class Forwarder:
     def is_active(self) -> bool:
         return self.holds_frames or bool(self._arrivals)
 
-    def offer(self, packet: bytes, router: str | None, steady: float) -> None:
-        """Take a packet from outside the mesh: for a router, or else for the wired side."""
+    def offer(self, packet: bytes, router: str | None, steady: float, *, passing: bool) -> None:
+        """Take a packet from outside the mesh: for a router, or else for the wired side.
+
+        One that is `passing` to another gateway counts towards that gateway's rates, not ours.
+        """
         if router == self._node or (router is None and self.is_gateway):
             self._outbox.deliver([packet])
             return
@@ -43,7 +46,8 @@ class Forwarder:
         if len(packet) + LENGTH_BYTES > room:
             self._outbox.drop("too_large", [packet])
             return
-        self.note_arrival(("up" if way is Way.UP else "down", router), [packet], steady)
+        if not passing:
+            self.note_arrival(("up" if way is Way.UP else "down", router), [packet], steady)
         # Until a table gives the size of frames, each packet gets its own.
         self.queues.add_packet(way, router, packet, room if self.slot_bytes else 0, steady)
 

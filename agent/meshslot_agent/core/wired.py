@@ -28,10 +28,11 @@ class WiredSide:
         entry = self.directory.gateways.get(peer) if peer and peer != self._node else None
         return entry.address if entry else None
 
-    def consider(self, router: str, steady: float) -> None:
-        """Plan a handover at this time, if another gateway serves the router."""
-        if self.address_of(self.directory.served_by.get(router)):
+    def consider(self, router: str, steady: float) -> bool:
+        """Say whether another gateway serves the router, and if so plan a handover at this time."""
+        if elsewhere := bool(self.address_of(self.directory.served_by.get(router))):
             self.due = min(self.due, steady)
+        return elsewhere
 
     def acknowledge(self, address: str, header: DataHeader, accepted: bool) -> None:
         self._send(

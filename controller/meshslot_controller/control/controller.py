@@ -146,7 +146,8 @@ class Controller:
             self._listen_afresh(
                 f"this process stood still for {now.steady - last.steady:.1f} s", now
             )
-        elif self.connected and abs(now.offset - last.offset) > _STEP_SECONDS:
+        if self.connected and abs(now.offset - last.offset) > _STEP_SECONDS:
+            self.registry.doubt_dates()
             self._listen_afresh(f"our clock stepped by {now.offset - last.offset:+.2f} s", now)
 
     def _listen_afresh(self, why: str, now: Instant) -> None:

@@ -13,6 +13,8 @@ PROBATION_SECONDS = 10.0
 """How long a link that failed must hold before the forest may rely on it again."""
 MAX_SKEW_SECONDS = 2.0
 """Between a report's time and its receipt. It catches wrong dates, not small errors."""
+_SLOW_SECONDS = 30.0
+"""For so long, reports that seem up to so old are taken for slow ones, if earlier ones agreed."""
 _FORMER_BOOTS = 8
 
 
@@ -39,7 +41,7 @@ class Member:
     heard_at: float = -math.inf
     skew: float = 0.0
     agreed_at: float = -math.inf
-    """When its date last agreed with ours. One slow report proves nothing."""
+    """When its date last agreed with ours."""
     closed: int = -1
     """The last of its process's connections whose will has come."""
     rival_at: float = -math.inf
@@ -52,7 +54,8 @@ class Member:
 
     @property
     def date_is_right(self) -> bool:
-        return self.heard_at - self.agreed_at < LIVE_SECONDS
+        recent = self.heard_at - self.agreed_at < _SLOW_SECONDS
+        return recent and -_SLOW_SECONDS < self.skew <= MAX_SKEW_SECONDS
 
     def keeps_time(self, guard_ms: float) -> bool:
         error = self.report.clock_error

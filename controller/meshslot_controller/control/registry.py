@@ -1,6 +1,7 @@
 """Who is in the mesh, from reports and wills alone."""
 
 import logging
+import math
 from collections import Counter
 from typing import get_args
 
@@ -77,6 +78,12 @@ class Registry:
     def excuse_silence(self, now: Instant) -> None:
         """Nobody could be heard while we were not listening."""
         self._excused_until = now.steady + LIVE_SECONDS
+
+    def doubt_dates(self) -> None:
+        """After a step of our own clock, no earlier agreement holds."""
+        for member in self.members.values():
+            member.agreed_at = -math.inf
+        self.revision += 1
 
     def expire(self, now: Instant) -> None:
         for name, member in list(self.members.items()):
