@@ -8,7 +8,7 @@ import numpy as np
 from meshslot_agent.steering import Channel
 from meshslot_controller.planning import Link, Mesh
 
-BLOCK_SECONDS = 0.1
+BLOCK_SECONDS = 1.0
 """Without fading, streams that share a badly conditioned channel would fail on every retry."""
 
 
