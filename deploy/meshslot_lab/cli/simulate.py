@@ -1,0 +1,82 @@
+"""`meshslot simulate`."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import typer
+
+from meshslot_controller.cli.compiling import compile_notice
+from meshslot_controller.cli.mesh_options import AsJson, MeshFile, load_mesh, mesh_options, tell
+from meshslot_controller.formats import ReadOptions
+from meshslot_lab.cli.emulation import Config, Load, Planner, Seed, SlotMs, emulation_settings
+from meshslot_protocol.errors import InputError
+
+
+@mesh_options
+def simulate(
+    options: ReadOptions,
+    file: MeshFile,
+    seconds: Annotated[
+        float, typer.Option(metavar="N", help="Virtual time to run, from the first batch.")
+    ] = 120,
+    seed: Seed = 1,
+    faults: Annotated[
+        str,
+        typer.Option(
+            metavar="all|none|NAME,...", help="The faults to inject. A wrong name lists them all."
+        ),
+    ] = "none",
+    load: Load = 0.5,
+    planner: Planner = None,
+    slot_ms: SlotMs = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run controllers and agents in virtual time, inject faults, and check the invariants."""
+    if not 0 < seconds < math.inf:
+        raise InputError(f"--seconds is {seconds:g}, not a number above 0")
+    settings = emulation_settings(config, slot_ms, {"planner": planner})
+    mesh = load_mesh(file, options)
+
+    from meshslot_controller.planning import load_kernels
+    from meshslot_lab import simulator
+
+    kinds = _kinds_in(faults, simulator.FAULTS)
+    with compile_notice():
+        load_kernels(settings.planner)
+    try:
+        simulation = simulator.Simulation(mesh, settings, seed, load=load)
+        summary = simulator.simulate(simulation, seconds, kinds)
+    except InputError:
+        raise
+    except Exception:
+        tell(f"seed {seed} failed with an exception")
+        raise
+    print(json.dumps(summary) if as_json else _in_words(summary))
+    if summary["failure"]:
+        tell(f"seed {seed} failed: {summary['failure']}")
+        raise typer.Exit(1)
+
+
+def _kinds_in(text: str, known: Sequence[str]) -> set[str]:
+    names = text.replace("-", "_").replace(",", " ").split()
+    for name in names or [text]:
+        if name not in ("all", "none", *known):
+            raise InputError(f"--faults has {name!r}, not all, none or any of {', '.join(known)}")
+    return set(known) if "all" in names else set(names) - {"none"}
+
+
+def _in_words(summary: Mapping[str, Any]) -> str:
+    def listed(counts: Mapping[str, Any]) -> str:
+        numbers = ((key, n) for key, n in counts.items() if isinstance(n, int | float))
+        return ", ".join(f"{key.replace('_', ' ')} {n:,}" for key, n in numbers)
+
+    lines = [listed({key: value for key, value in summary.items() if key != "seed"})]
+    for key, value in summary.items():
+        if value and isinstance(value, Mapping):
+            lines.append(f"{key.replace('_', ' ')}: {listed(value)}")
+    if not summary["failure"]:
+        lines.append(f"seed {summary['seed']}: every invariant held")
+    return "\n".join(lines)
