@@ -14,8 +14,7 @@ from meshslot_agent.sensing import SensingSettings
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.limits import MAX_ANTENNAS, MAX_PREFIXES, MAX_SLOT_BYTES
 from meshslot_protocol.messages import NodeId, Prefix
-from meshslot_protocol.settings import DaemonSettings, Endpoint, Several
-from meshslot_protocol.text import read_bytes
+from meshslot_protocol.settings import DaemonSettings, Endpoint, Several, read_secret
 
 ClockSource = Literal["maxerror", "esterror", "shared"]
 
@@ -131,7 +130,7 @@ class AgentSettings(DaemonSettings, SensingSettings):
     def read_mesh_key(self) -> bytes | None:
         if self.mesh_key_file is None:
             return None
-        key = read_bytes(self.mesh_key_file, 4096).strip()
+        key = read_secret(self.mesh_key_file).encode()
         if len(key) < _MIN_KEY_BYTES:
             raise InputError(
                 f"{self.mesh_key_file}: a mesh key has at least {_MIN_KEY_BYTES} bytes; "

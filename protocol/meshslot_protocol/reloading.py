@@ -1,6 +1,7 @@
 """Reading a daemon's settings again while it runs."""
 
 import asyncio
+import hashlib
 import logging
 import signal
 from collections.abc import Callable, Collection, Mapping
@@ -9,9 +10,11 @@ from typing import Generic, TypeVar
 
 from meshslot_protocol.errors import InputError, printable
 from meshslot_protocol.settings import MAX_CONFIG_BYTES, DaemonSettings
-from meshslot_protocol.text import read_text
+from meshslot_protocol.text import read_bytes, read_text
 
 S = TypeVar("S", bound=DaemonSettings)
+
+_MAX_NAMED_FILE_BYTES = 16 << 20
 
 
 class Config(Generic[S]):
@@ -26,7 +29,7 @@ class Config(Generic[S]):
         self._kind, self._file, self._flags, self._live = kind, file, flags, live
         self._text = ""
         self.settings = self._load()
-        self._password = self.settings.read_password()
+        self._named_files = _digests(self.settings)
         self.ok = True
         """Whether the last reload was taken."""
         self.needs_restart: list[str] = []
@@ -39,19 +42,24 @@ class Config(Generic[S]):
             apply(self.settings)
 
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, on_signal)
+        # The daemons ignore the signal while they start, and that can take many seconds.
+        if self._has_changed():
+            on_signal()
 
     def reload(self, log: logging.Logger) -> None:
         old = self.settings
         try:
             new = self._load()
-            password = new.read_password()
+            named_files = _digests(new)
         except InputError as error:
             self.ok = False
             log.error("keeping the last good settings: %s", printable(str(error)))
             return
-        changed = [key for key, value in new if value != getattr(old, key)]
-        if password != self._password and "password_file" not in changed:
-            changed.append("password_file")
+        changed = [
+            key
+            for key, value in new
+            if value != getattr(old, key) or named_files.get(key) != self._named_files.get(key)
+        ]
         self.ok, self.needs_restart = True, [key for key in changed if key not in self._live]
         self.settings = new.model_copy(update={k: getattr(old, k) for k in self.needs_restart})
         logging.getLogger("meshslot").setLevel(self.settings.log_level.upper())
@@ -60,20 +68,40 @@ class Config(Generic[S]):
         if self.needs_restart:
             log.warning("a restart is needed for: %s", ", ".join(self.needs_restart))
 
+    def _read(self) -> str:
+        return read_text(self._file, MAX_CONFIG_BYTES) if self._file else ""
+
+    def _has_changed(self) -> bool:
+        try:
+            return self._read() != self._text
+        except InputError:
+            return True
+
     def _load(self) -> S:
-        text = read_text(self._file, MAX_CONFIG_BYTES) if self._file else ""
+        text = self._read()
         if _is_cut_off(text, self._text):
-            raise InputError(f"{self._file}: the file is cut off after {len(text)} characters")
+            raise InputError(
+                f"{self._file}: the file is cut off after {len(text)} characters; "
+                "if it is whole, end it with a line break"
+            )
         settings = self._kind.load(self._file, self._flags)
         settings.check_files()
         self._text = text
         return settings
 
 
+def _digests(settings: DaemonSettings) -> dict[str, bytes]:
+    """Secrets and certificates are read at the start, so new contents need a restart too."""
+    return {
+        key: hashlib.sha256(read_bytes(value, _MAX_NAMED_FILE_BYTES)).digest()
+        for key, value in settings
+        if isinstance(value, Path)
+    }
+
+
 def _is_cut_off(text: str, before: str) -> bool:
     """The first part of a TOML file is often valid, and `slot_ms = 20` would become 2."""
     if not text.strip():
         return bool(before.strip())
-    if len(text) >= len(before) or not before.startswith(text) or not before.endswith("\n"):
-        return False
-    return "\n" not in before[len(text) - 1 : len(text) + 1]
+    last, lines = text.rpartition("\n")[2], before.split("\n")[:-1]
+    return bool(last) and last not in lines and any(line.startswith(last) for line in lines)

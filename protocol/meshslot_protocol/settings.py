@@ -18,9 +18,11 @@ from pydantic_settings import (
 
 from meshslot_protocol.errors import InputError, first_problem
 from meshslot_protocol.messages import NodeId
-from meshslot_protocol.text import read_text
+from meshslot_protocol.text import decode, read_bytes, read_text
 
 MAX_CONFIG_BYTES = 1 << 20
+MAX_SECRET_BYTES = 4096
+_TLS_FILE_FAULTS = {"KEY_VALUES_MISMATCH": "the key belongs to another certificate"}
 
 
 class Endpoint(NamedTuple):
@@ -46,9 +48,9 @@ class Endpoint(NamedTuple):
 
 def parse_broker(url: str) -> tuple[Endpoint, bool]:
     """Give a broker's address, and whether to use TLS."""
-    if "@" in url:
+    if "@" in url or "?" in url:
         raise InputError("a broker's URL takes no password; set username and password_file")
-    scheme, _, rest = url.partition("://")
+    scheme, _, rest = url.strip().partition("://")
     if scheme not in ("mqtt", "mqtts"):
         raise InputError(f"{url!r} is not mqtt://HOST:PORT or mqtts://HOST:PORT")
     tls = scheme == "mqtts"
@@ -99,7 +101,9 @@ class DaemonSettings(BaseSettings):
     """A client certificate for `mqtts`."""
     key_file: Path | None = None
     """The client certificate's private key, if `cert_file` does not hold it."""
-    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_level: Annotated[
+        Literal["debug", "info", "warning", "error"], BeforeValidator(lambda v: str(v).lower())
+    ] = "info"
     """The least severe lines to log."""
 
     @classmethod
@@ -129,11 +133,15 @@ class DaemonSettings(BaseSettings):
             hint = f"; did you mean {similar[0]!r}?" if similar else ""
             raise InputError(f"{origin[key]}: unknown key {key!r}{hint}")
         try:
-            return cls(**{key: sources[name][key] for key, name in origin.items()})
+            settings = cls(**{key: sources[name][key] for key, name in origin.items()})
         except ValidationError as error:
             where = next(iter(error.errors()[0]["loc"]), None)
             place = origin.get(str(where), file or "settings")
             raise InputError(f"{place}: {first_problem(error)}") from None
+        if file is None:
+            return settings
+        own = (key for key, name in origin.items() if name == str(file))
+        return settings.model_copy(update={k: _beside(file, getattr(settings, k)) for k in own})
 
     @model_validator(mode="after")
     def _tls_is_used(self) -> Self:
@@ -149,7 +157,7 @@ class DaemonSettings(BaseSettings):
         self.tls_context()
 
     def read_password(self) -> str | None:
-        return read_text(self.password_file, 4096).strip("\n") if self.password_file else None
+        return read_secret(self.password_file) if self.password_file else None
 
     def tls_context(self) -> ssl.SSLContext | None:
         if not any(parse_broker(url)[1] for url in self.brokers):
@@ -161,15 +169,42 @@ class DaemonSettings(BaseSettings):
                 place = f"cert_file {self.cert_file} or its key"
                 # An empty passphrase makes an encrypted key fail instead of prompting.
                 context.load_cert_chain(self.cert_file, self.key_file, password="")
+        except ssl.SSLError as error:
+            cause = _TLS_FILE_FAULTS.get(error.reason, "it is not PEM in plain, unencrypted text")
+            raise InputError(f"{place}: {cause}") from None
         except OSError as error:
             raise InputError(f"{place}: {error.strerror}") from None
+        except ValueError as error:
+            raise InputError(f"{place}: {error}") from None
         return context
 
 
-def _read_toml(file: Path) -> dict[str, object]:
+def read_secret(file: Path) -> str:
+    """Give the same secret whichever editor saved it, and no part of it in an error."""
+    data = read_bytes(file, MAX_SECRET_BYTES)
     try:
-        return tomllib.loads(read_text(file, MAX_CONFIG_BYTES))
-    except tomllib.TOMLDecodeError as error:
+        secret = decode(data, str(file)).strip()
+    except InputError:
+        raise InputError(f"{file}: a secret is text, in UTF-8") from None
+    if not secret or "\n" in secret or "\0" in secret:
+        raise InputError(f"{file}: the file must hold the secret alone, on one line")
+    return secret
+
+
+def _beside(file: Path, value: object) -> object:
+    """A relative path in a file starts at that file's folder, wherever the daemon is started."""
+    if isinstance(value, dict):
+        return {key: _beside(file, item) for key, item in value.items()}
+    return file.parent / value if isinstance(value, Path) else value
+
+
+def _read_toml(file: Path) -> dict[str, object]:
+    """Numbers come as text, as in the environment, so that an id such as 1.10 stays as it is."""
+    text = read_text(file, MAX_CONFIG_BYTES)
+    try:
+        table = tomllib.loads(text, parse_float=str)
+        return {k: str(v).lower() if isinstance(v, int) else v for k, v in table.items()}
+    except ValueError as error:
         raise InputError(f"{file}: {error}") from None
     except RecursionError:
         raise InputError(f"{file}: nested too deeply") from None

@@ -1,6 +1,5 @@
 """Puts the daemon and its real edges together, as the settings say."""
 
-import contextlib
 import gc
 import logging
 
@@ -17,7 +16,6 @@ from meshslot_agent.linux.udp import Port, UdpWire
 from meshslot_agent.seal import Seal
 from meshslot_agent.sensing import Sensing
 from meshslot_agent.settings import AIR_PORT, AgentSettings
-from meshslot_protocol.errors import InputError
 from meshslot_protocol.reloading import Config
 from meshslot_protocol.tasks import first_to_end, stop_signals
 
@@ -48,9 +46,6 @@ async def _serve(config: Config[AgentSettings]) -> None:
             routes.configure(settings.routes, settings.mtu)
         if not set_priority(settings.priority):
             log.warning("SCHED_FIFO needs CAP_SYS_NICE; without it a busy node may miss slots")
-        with contextlib.suppress(InputError):  # The reload has said so already.
-            if settings.read_mesh_key() != key:
-                log.warning("a restart is needed for: mesh_key_file")
 
     # A full collection of everything that was imported would take longer than a slot.
     gc.freeze()
