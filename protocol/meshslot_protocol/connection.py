@@ -7,6 +7,8 @@ import logging
 import math
 import random
 import socket
+import ssl
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -22,9 +24,23 @@ _KEEPALIVE_SECONDS = 5
 _TIMEOUT_SECONDS = 5.0
 _RETRY_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
 _PUBLISHED_TOGETHER = 64
+_SHORT_LIVED_SECONDS = 2.0
+_SHORT_LIVES_TO_SUSPECT = 3
 
-# The client library logs each failure with a traceback; we log one line ourselves.
-_library_log = logging.Logger("mqtt", logging.CRITICAL)
+
+class _LibraryLog(logging.Logger):
+    """Keeps the client library's tracebacks out of our log, but not a TLS error that it hides.
+
+    With TLS 1.3 a broker refuses our certificate after the handshake, and the library then
+    reports only that no answer came.
+    """
+
+    tls_error: str | None = None
+
+    def handle(self, record: logging.LogRecord) -> None:
+        for argument in record.args or ():
+            if isinstance(argument, ssl.SSLError):
+                self.tls_error = f"TLS failed; is cert_file set, and known to it? {argument}"
 
 
 class Listener(Protocol):
@@ -54,6 +70,7 @@ class Connection:
         self._listener, self._log, self._will = listener, log, will
         self._outbox: deque[Publish] = deque(maxlen=2 * MAX_NODES)
         self._outbox_filled = asyncio.Event()
+        self._library_log = _LibraryLog("mqtt", logging.ERROR)
         self.online = False
 
     def publish(self, message: Publish) -> None:
@@ -63,22 +80,30 @@ class Connection:
 
     async def run(self) -> None:
         """Stay connected until cancelled."""
-        failures = 0
+        failures = short_lives = 0
         complaints: dict[str, str] = {}
+        name = f" as {self._username!r}" if self._username else ""
+        if self._password and not all(parse_broker(url)[1] for url in self._brokers):
+            self._log.warning("the password crosses the network in the clear; use mqtts://")
         for number, url in enumerate(itertools.cycle(self._brokers), 1):
+            began, self._library_log.tls_error = time.monotonic(), None
             try:
                 await self._serve(url, number)
             except (aiomqtt.MqttError, TimeoutError) as error:
-                cause = str(error) or "it does not answer"
+                cause = self._library_log.tls_error or str(error) or "it does not answer"
             _honour_cancellation()
             if self.online:
-                self.online, failures = False, 0
+                brief = time.monotonic() - began < _SHORT_LIVED_SECONDS
+                self.online, short_lives = False, short_lives + 1 if brief else 0
+                failures = short_lives * len(self._brokers)
                 complaints.clear()
-                self._log.warning("lost the broker %s", url)
+                twin = "; does another client log in with the same name?"
+                suspect = short_lives >= _SHORT_LIVES_TO_SUSPECT
+                self._log.warning("lost the broker %s%s", url, twin if suspect else "")
                 self._listener.disconnected()
             elif complaints.get(url) != cause:
                 complaints[url] = cause
-                self._log.warning("waiting for the broker %s: %s", url, cause)
+                self._log.warning("waiting for the broker %s%s: %s", url, name, cause)
             pause = _RETRY_SECONDS[min(failures // len(self._brokers), len(_RETRY_SECONDS) - 1)]
             failures += 1
             await asyncio.sleep(pause * random.uniform(0.5, 1))
@@ -131,7 +156,7 @@ class Connection:
             timeout=_TIMEOUT_SECONDS,
             queue_type=Unqueued,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            logger=_library_log,
+            logger=self._library_log,
         )
 
     async def _drain_outbox(self, client: aiomqtt.Client) -> None:

@@ -29,7 +29,8 @@ class ControllerDaemon:
         self._connection = Connection(
             settings,
             client_id=f"meshslot-{self.core.boot:x}",
-            default_username="controller",
+            # No agent's name has a bare @, as ids are percent-encoded.
+            default_username="controller@1",
             subscriptions=self.core.subscriptions,
             listener=self,
             log=log,
