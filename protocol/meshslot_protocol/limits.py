@@ -21,6 +21,8 @@ MAX_NOTE_BYTES = 1 << 10
 """For presence and leases."""
 MAX_MESSAGES_PER_SECOND = 100
 """From one node, with a burst of as many."""
+RATE_UNIT_BYTES = 16 << 10
+"""Each time that a message fills this, it counts as one more against the rate."""
 
 INTERFERER_MEMORY_SECONDS = 600.0
 """How long a neighbour that is no longer heard still counts as an interferer."""

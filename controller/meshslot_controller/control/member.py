@@ -26,10 +26,10 @@ class Allowance:
     _spent: float = 0.0
     _at: float = -math.inf
 
-    def take(self, steady: float) -> bool:
+    def take(self, steady: float, messages: int) -> bool:
         self._spent, self._at = max(self._spent - (steady - self._at) * self.per_second, 0), steady
-        allowed = self._spent + 1 <= self.per_second
-        self._spent += allowed
+        allowed = self._spent + messages <= self.per_second
+        self._spent += allowed * messages
         return allowed
 
 

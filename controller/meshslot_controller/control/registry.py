@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections import Counter
+from collections import Counter, OrderedDict
 from typing import get_args
 
 from meshslot_controller.control.member import LIVE_SECONDS, Allowance, Member
@@ -10,7 +10,13 @@ from meshslot_controller.control.survey import Survey, pair
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.clock import Instant
-from meshslot_protocol.limits import MAX_MESSAGES_PER_SECOND, MAX_NODES
+from meshslot_protocol.limits import (
+    MAX_ID_BYTES,
+    MAX_MESSAGES_PER_SECOND,
+    MAX_NODES,
+    MAX_REPORT_BYTES,
+    RATE_UNIT_BYTES,
+)
 from meshslot_protocol.messages import (
     DropReason,
     Executed,
@@ -27,7 +33,8 @@ COUNTS = tuple(name for name in Executed.model_fields if name not in ("dropped",
 class Registry:
     def __init__(self, settings: ControllerSettings, emit: list[Publish | Notice]) -> None:
         self.settings, self._emit = settings, emit
-        self._strangers = Allowance(MAX_NODES)
+        self._strangers: OrderedDict[str, Allowance] = OrderedDict()
+        self._all_strangers = Allowance(MAX_NODES)
         self._excused_until = 0.0
         self.members: dict[str, Member] = {}
         self.revision = 0
@@ -39,7 +46,7 @@ class Registry:
 
     def on_presence(self, node: str, payload: bytes, now: Instant) -> None:
         """Only a will matters. An empty payload is someone clearing the retained message."""
-        self._limit_rate(node, now)
+        self._limit_rate(node, payload, now)
         if not payload:
             return
         presence, member = Presence.decode(payload), self.members.get(node)
@@ -51,7 +58,7 @@ class Registry:
                 self._lose(member, "its connection ended")
 
     def on_report(self, node: str, payload: bytes, now: Instant) -> Member:
-        self._limit_rate(node, now)
+        self._limit_rate(node, payload, now)
         report, member = Report.decode(payload), self.members.get(node)
         _check_topic(node, report.node)
         if member is None:
@@ -119,11 +126,19 @@ class Registry:
             faded={pair(name, other) for name, m in live.items() for other in m.faded},
         )
 
-    def _limit_rate(self, node: str, now: Instant) -> None:
+    def _limit_rate(self, node: str, payload: bytes, now: Instant) -> None:
         """Before parsing, so that a flood is cheap to refuse."""
-        member = self.members.get(node)
-        if not (member.allowance if member else self._strangers).take(now.steady):
-            raise RejectedError("rate", "too many messages a second")
+        if member := self.members.get(node):
+            allowances = [member.allowance]
+        else:
+            key = node[:MAX_ID_BYTES]
+            own = self._strangers.setdefault(key, Allowance(MAX_MESSAGES_PER_SECOND))
+            allowances = [own, self._all_strangers]
+            if len(self._strangers) > MAX_NODES:
+                self._strangers.popitem(last=False)
+        messages = 1 + min(len(payload), MAX_REPORT_BYTES) // RATE_UNIT_BYTES
+        if not all(allowance.take(now.steady, messages) for allowance in allowances):
+            raise RejectedError("rate", "too many messages or bytes a second")
 
     def _admit(self, report: Report) -> Member:
         if len(self.members) >= self.settings.max_nodes:

@@ -69,11 +69,12 @@ def draft_tables(
     doubts: dict[str, list[Doubt]] = defaultdict(list)
     verdicts: dict[str, list[Verdict]] = defaultdict(list)
     for name, report in reports.items():
-        for doubt in report.doubts:
+        # One for each peer, so that no node can crowd the others out of a table.
+        for doubt in {one.receiver: one for one in report.doubts}.values():
             if doubt.sender == name and doubt.receiver in reports:
                 doubts[doubt.receiver].append(doubt)
                 peers[name].add(doubt.receiver)
-        for verdict in report.verdicts:
+        for verdict in {one.sender: one for one in report.verdicts}.values():
             if verdict.receiver == name:
                 verdicts[verdict.sender].append(verdict)
     tables = {}

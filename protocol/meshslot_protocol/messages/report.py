@@ -22,7 +22,8 @@ DropReason = Literal["queue_full", "age", "delay_control", "peer_restarted", "to
 Refusal = Literal["damaged", "unknown_sender", "outside_slot", "repeated", "bad_table", "old_table"]
 
 _Frames = Annotated[int, Field(ge=0, le=limits.MAX_QUEUE_FRAMES)]
-_ByReason = Annotated[dict[Annotated[str, Field(max_length=32)], Count], Field(max_length=32)]
+_Reason = Annotated[str, Field(max_length=32)]
+_ByReason = Annotated[dict[_Reason, Count], Field(max_length=32, fail_fast=True)]
 
 
 class Presence(Message):
@@ -66,9 +67,9 @@ class Executed(Part):
     frames_resent: Count = 0
     frames_received: Count = 0
     packets_delivered: Count = 0
-    dropped: _ByReason = Field(default={})
+    dropped: _ByReason = Field(default_factory=dict)
     """Packets, by `DropReason`."""
-    refused: _ByReason = Field(default={})
+    refused: _ByReason = Field(default_factory=dict)
     """Frames and tables, by `Refusal`."""
 
 
@@ -99,7 +100,9 @@ class Report(Message):
 
     up: Queue = Queue()
     """Everything that it holds for a gateway, whoever sent it."""
-    down: dict[NodeId, Queue] = Field(default={}, max_length=limits.MAX_REPORTED_QUEUES)
+    down: dict[NodeId, Queue] = Field(
+        default_factory=dict, max_length=limits.MAX_REPORTED_QUEUES, fail_fast=True
+    )
 
     epoch: Count = 0
     """This and the next four are from the last table that it accepted."""
