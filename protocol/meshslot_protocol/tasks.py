@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import signal
 from collections.abc import Awaitable, Iterator
 
@@ -31,3 +32,13 @@ def stop_signals() -> Iterator[asyncio.Event]:
     finally:
         for number in signal.SIGINT, signal.SIGTERM:
             loop.remove_signal_handler(number)
+
+
+def calm_collector() -> None:
+    """For a process that handles a whole mesh's messages, once it has started up.
+
+    They are many small objects that hold no cycles. At 1,000 nodes, Python's default of looking
+    for cycles every 700 objects takes more time than the work itself.
+    """
+    gc.freeze()
+    gc.set_threshold(200_000, 5, 5)

@@ -16,6 +16,8 @@ from meshslot_protocol.messages import Presence, Queue, Report, Table, Verdict
 from meshslot_protocol.topics import Topics
 
 HEARTBEAT_SECONDS = 1.0
+_MERGE_SECONDS = 0.6
+"""A heartbeat waits this long for a report that is asked for anyway."""
 
 
 class Reporter:
@@ -44,7 +46,8 @@ class Reporter:
 
     @property
     def deadline(self) -> float:
-        return min(self._heartbeat_at, self._asked_at)
+        soon = self._asked_at < self._heartbeat_at + _MERGE_SECONDS
+        return self._asked_at if soon else self._heartbeat_at
 
     def note_table(self, table: Table, now: Instant) -> None:
         self._table_delay = max(self._table_delay or 0.0, round(now.wall - table.issued, 4))
@@ -55,7 +58,7 @@ class Reporter:
             self._asked_at = math.inf
             if self._reported_traffic or self.verdicts or self._forwarder.is_active:
                 return True
-        return now.steady >= self._heartbeat_at
+        return now.steady >= self.deadline
 
     def presence(self, connection: int, *, online: bool) -> Publish:
         node = self._profile.node

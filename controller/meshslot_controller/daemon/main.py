@@ -1,7 +1,5 @@
 """Putting the daemon together."""
 
-import gc
-
 from prometheus_client import disable_created_metrics
 
 from meshslot_controller.daemon.metrics import Metrics
@@ -9,14 +7,13 @@ from meshslot_controller.daemon.shell import ControllerDaemon, log
 from meshslot_controller.daemon.web import routes, serving
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol.reloading import Config
-from meshslot_protocol.tasks import first_to_end, stop_signals
+from meshslot_protocol.tasks import calm_collector, first_to_end, stop_signals
 
 
 async def serve(config: Config[ControllerSettings]) -> None:
     """Run until SIGINT or SIGTERM."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
-    # A full collection would otherwise walk all of numba's objects, and stall the loop.
-    gc.freeze()
+    calm_collector()
     daemon = ControllerDaemon(config.settings)
     metrics = Metrics(daemon.status, config)
     daemon.on_batch.append(metrics.note_batch)

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import gc
 import math
 import resource
 import time
@@ -21,7 +20,7 @@ from meshslot_lab.emulation import Traffic
 from meshslot_lab.medium import Physics
 from meshslot_lab.services import controller_process, embedded_broker
 from meshslot_protocol.errors import InputError
-from meshslot_protocol.tasks import first_to_end, stop_signals
+from meshslot_protocol.tasks import calm_collector, first_to_end, stop_signals
 
 _BROKER_PATIENCE_SECONDS = 15.0
 _OFFER_SECONDS = 0.004
@@ -58,7 +57,7 @@ class Demo:
             emulated = EmulatedMesh(self.mesh, self.settings, self.physics, self.equip)
             self.fates = emulated.medium.fates
             traffic = Traffic(self.mesh, self.settings, self.load, emulated.ledger, self.seed)
-            gc.freeze()
+            calm_collector()
             self._summary = {"routers": 0, "batches": 0} | emulated.accounts()
             await first_to_end(emulated.run(), self._control(emulated, traffic, stop))
             return self._summary
