@@ -5,7 +5,7 @@ import statistics
 
 import pytest
 
-from meshslot_controller.evaluation.claims import judge
+from meshslot_controller.evaluation.claims import judge, savings
 from meshslot_controller.evaluation.experiments import EXPERIMENTS
 from meshslot_controller.evaluation.points import Point, margin
 from support.in_process import meshslot
@@ -32,6 +32,7 @@ def test_a_figure_gives_csv_a_plot_and_the_same_points_again(tmp_path):
     again = meshslot("evaluate", "--figure", 5, "--out", tmp_path, *SMALL)
     assert rows(tmp_path / "figure-5.csv") == saved
     assert "Algo-PB above lower bound, at most" in again.out
+    assert "2 meshes a point, too few to judge by" in again.out
 
 
 def test_a_figure_of_forests(tmp_path):
@@ -84,6 +85,16 @@ def test_a_claim_is_judged_at_its_worst_point():
         (50, 100, False),
         (50, 100, True),
     ]
+
+
+def test_savings_are_those_of_search_against_the_papers_own_plan():
+    slots = {"Algo-FC": (10, 20), "BFS": (9, 40), "search": (9, 15)}
+    points = [
+        Point("8", "nodes", x, "slots", line, mean, 0, 2)
+        for line, means in slots.items()
+        for x, mean in enumerate(means)
+    ]
+    assert savings(points) == {"8": (10, 25)}
 
 
 @pytest.mark.parametrize(("count", "t"), [(2, 12.706), (3, 4.303), (10, 2.262), (50, 2.010)])

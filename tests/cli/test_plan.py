@@ -88,6 +88,12 @@ def test_a_large_plan_is_abridged_unless_asked_for_in_full(tmp_path):
     assert all(f"─ {name}" in full for name in set(mesh.ids) - set(mesh.gateways))
 
 
+def test_a_long_schedule_says_how_many_slots_are_left_out(tmp_path):
+    out = meshslot("plan", star(tmp_path, ["s", "A"]), "--demand", 5000).out
+    assert out.splitlines()[-2].startswith("  40  down")
+    assert out.endswith("... 4,960 more slots; --full shows all\n")
+
+
 def test_names_stay_text_in_the_terminal_in_json_and_in_plots(tmp_path):
     path, picture = star(tmp_path, ODD_NAMES), tmp_path / "plan.svg"
     out = meshslot("plan", path, "--prove", "--plot", picture).out
@@ -159,6 +165,7 @@ def test_solvers_say_when_time_ran_out():
         (["--budget-ms", 5, "--steps", 5], "not both"),
         (["--steps", -1], "the number of steps is -1"),
         (["-a", -1], "the weight a is -1.0"),
+        (["-b", 1e308], "a weight is 1e+308, over 1e+12"),
         (["--min-quality", 30], "--min-quality is 30.0, not 0 to 1"),
     ],
 )

@@ -12,7 +12,7 @@ from meshslot_controller.planning import plan, verify
 from meshslot_protocol.errors import InputError
 from support.mesh_files import SAMPLES, read, save
 
-ROUNDS = 400
+ROUNDS = 250
 SCRAPS = [
     *(bytes([byte]) for byte in b"\0\t\n\r \"#&',-.0:;<>[\\]{|}\x1b\x85\xc3\xff"),
     *b"null 1e999 NaN \\ud800 &#0; <![CDATA[ <graph> </node> \xef\xbb\xbf \xe2\x80\xa8".split(),

@@ -62,7 +62,7 @@ def evaluate(
     from rich.console import Console
     from rich.progress import Progress
 
-    from meshslot_controller.evaluation.claims import judge
+    from meshslot_controller.evaluation.claims import judge, savings
     from meshslot_controller.evaluation.experiments import EXPERIMENTS
     from meshslot_controller.evaluation.files import write_csv, write_plot
     from meshslot_controller.evaluation.points import run
@@ -95,7 +95,12 @@ def evaluate(
         print(json.dumps({"claims": claims, "points": [point._asdict() for point in points]}))
     else:
         print(*_table(verdicts), sep="\n")
-        print(f"\n{meshes} meshes a point. Plots and CSV files are in {printable(str(out))}")
+        print("\nfigure  search is shorter than the paper's plan by")
+        for figure, (least, most) in savings(points).items():
+            print(f"{figure:<7} {least}% to {most}%")
+        doubt = f", too few to judge by: the paper has {_MESHES}" if meshes < _MESHES else ""
+        print(f"\n{meshes} meshes a point{doubt}.")
+        print(f"Plots and CSV files are in {printable(str(out))}")
 
 
 @contextmanager

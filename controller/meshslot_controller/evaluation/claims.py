@@ -1,5 +1,6 @@
 """The paper's claims, each beside what the same comparison gives here."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
@@ -52,6 +53,16 @@ _CLAIMS = (
     _Claim(("9",), "load", "Algo-FC", "at least", "WFR", 43.7),
     _Claim(("10",), "load", "Algo-FC", "at least", "WFR", 44.4),
 )
+
+
+def savings(points: Sequence[Point]) -> dict[str, tuple[float, float]]:
+    """By figure: the least and most per cent that `search` is shorter than the paper's plan."""
+    slots = {(p.figure, p.x, p.line): p.mean for p in points if p.metric == "slots"}
+    saved = defaultdict(list)
+    for (figure, x, line), papers in slots.items():
+        if line in ("Algo-PB", "Algo-FC"):
+            saved[figure].append(round(100 * (1 - slots[figure, x, "search"] / papers), 1))
+    return {figure: (min(percents), max(percents)) for figure, percents in saved.items()}
 
 
 def judge(points: Sequence[Point]) -> Iterator[Verdict]:

@@ -24,6 +24,7 @@ Forest = Literal["bfs", "wfr", "fc", "ilp"]
 
 SEARCH_MS = 200
 SOLVER_MS = 10_000
+_MAX_WEIGHT = 1e12
 
 
 def plan(
@@ -49,6 +50,8 @@ def plan(
     the same `seed` then gives the same plan.
     """
     weights, solves = Weights(a, b), planner == "exact" or forest == "ilp"
+    if max(a, b) > _MAX_WEIGHT:
+        raise InputError(f"a weight is {max(a, b):g}, over {_MAX_WEIGHT:g}; only a / b matters")
     if steps is not None and steps < 0:
         raise InputError(f"the number of steps is {steps}, not 0 or more")
     if steps is not None and budget_ms is not None and not solves:

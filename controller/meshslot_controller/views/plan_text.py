@@ -112,14 +112,17 @@ def _trees(plan: Plan, branches: list[Branch], full: bool) -> list[str]:
 def _slots(plan: Plan, full: bool) -> list[str]:
     if not plan.slots:
         return []
-    slots = [wrapped(_by_link(slot.transmissions), "; ") for slot in plan.slots]
+    start = plan.slots if full else plan.slots[: _WHOLE_LINES + 1]
+    slots = [wrapped(_by_link(slot.transmissions), "; ") for slot in start]
     full = full or sum(map(len, slots)) <= _WHOLE_LINES
     rows = [("Slot", "Way", "Sender → receiver (packets and whose they are)")]
-    for number, (slot, lines) in enumerate(zip(plan.slots, slots, strict=True), 1):
+    for number, (slot, lines) in enumerate(zip(start, slots, strict=True), 1):
         first, *others = map("; ".join, lines) if full else [first_line(lines, "; ")]
         rows += [(str(number), slot.direction, first), *(("", "", line) for line in others)]
-    shown = abridged(table(rows, "><<"), 1 + _SLOT_ROWS, "slot", full)
-    return shown if full or len(shown) < len(rows) else [*shown, "... --full shows all"]
+    if full:
+        return table(rows, "><<")
+    rest = f"{counted(n, 'more slot')}; " if (n := plan.makespan - _SLOT_ROWS) > 0 else ""
+    return [*table(rows[: 1 + _SLOT_ROWS], "><<"), f"... {rest}--full shows all"]
 
 
 def _by_link(transmissions: Sequence[Transmission]) -> list[str]:
