@@ -10,7 +10,9 @@ class Seal:
     """HMAC-SHA256, cut to 128 bits. Without a key it is still a checksum, for this mesh alone."""
 
     def __init__(self, mesh: str, key: bytes | None) -> None:
-        self._key = hmac.digest(key or b"", mesh.encode(), hashlib.sha256)
+        derived = hmac.digest(key or b"", mesh.encode(), hashlib.sha256)
+        # Copying a keyed state costs less than half as much as keying one for each datagram.
+        self._keyed = hmac.new(derived, digestmod=hashlib.sha256)
 
     def close(self, body: bytes) -> bytes:
         return body + self._tag(body)
@@ -21,4 +23,6 @@ class Seal:
         return body if hmac.compare_digest(tag, self._tag(body)) else None
 
     def _tag(self, body: bytes) -> bytes:
-        return hmac.digest(self._key, body, hashlib.sha256)[:SEAL_BYTES]
+        state = self._keyed.copy()
+        state.update(body)
+        return state.digest()[:SEAL_BYTES]
