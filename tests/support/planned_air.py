@@ -115,5 +115,7 @@ def duties_of(plan):
         for (name, role), own in grants.items():
             around = [] if name in streams else sorted(hears[name] & streams.keys())
             cancel = {child: streams[child] for child in around if plan.parents[child] != name}
-            duties[name].append(Duty(slot=slot, direction=direction, cancel=cancel, **{role: own}))
+            duties[name].append(
+                Duty(slot=slot, direction=direction, cancel=cancel, **{role: tuple(own)})
+            )
     return duties

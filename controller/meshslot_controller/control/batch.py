@@ -16,7 +16,6 @@ from meshslot_controller.planning.balance import Weights, algo_fc, gateway_loads
 from meshslot_controller.planning.bounds import lower_bound
 from meshslot_controller.planning.paper import algo_pb
 from meshslot_controller.planning.search import search
-from meshslot_protocol.messages import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +24,8 @@ class Batch:
     history: History
     plan: Plan
     """One round, standing grants included."""
-    tables: Mapping[str, Table]
-    """Still without their epoch, number and times."""
+    tables: Mapping[str, bytes]
+    """Drafts, which a `Stamp` completes."""
     slots: int
     rounds: int
     seconds: float

@@ -15,6 +15,7 @@ from meshslot_controller.control.view import ViewJob
 from meshslot_controller.planning import Plan
 from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.clock import Instant
+from meshslot_protocol.messages import Stamp
 from meshslot_protocol.topics import Topics
 
 _LEAST_LEAD = 0.75
@@ -117,11 +118,10 @@ class Pipeline:
         self.number += 1
         self.plan, self.loads = batch.plan, dict(batch.loads)
         self._ahead = pacing.lead + pacing.preparation
-        stamp = {"epoch": epoch, "batch": self.number, "issued": round(now.wall, 4), "start": start}
         for place, (node, draft) in enumerate(batch.tables.items()):
             report_at = end - self._ahead - pacing.report_before(place / len(batch.tables))
-            table = draft.model_copy(update=stamp | {"report_at": round(report_at, 4)})
-            self._emit.append(Publish(self._topics.of(node, "table"), table.encode()))
+            stamp = Stamp(epoch, self.number, round(now.wall, 4), start, round(report_at, 4))
+            self._emit.append(Publish(self._topics.of(node, "table"), stamp.complete(draft)))
         gap = start - self._pushed[-1].end if self._pushed else 0.0
         self._pushed.append(Granted(epoch, self.number, end, batch.drains))
         while len(self._pushed) > 1 and self._pushed[0].end < now.wall - LIVE_SECONDS:

@@ -9,7 +9,7 @@ from meshslot_controller.control.view import View
 from meshslot_controller.planning import Plan
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol.limits import MAX_DOUBTED_PEERS
-from meshslot_protocol.messages import Doubt, Duty, Grant, Table, Verdict
+from meshslot_protocol.messages import Doubt, Duty, Grant, Stamp, Table, Verdict
 
 
 def duties_of(plan: Plan, unused: Counter[tuple[str, str]]) -> dict[str, list[Duty]]:
@@ -20,7 +20,7 @@ def duties_of(plan: Plan, unused: Counter[tuple[str, str]]) -> dict[str, list[Du
         for node, other in (link.source, link.target), (link.target, link.source):
             if parents.get(node) != other:
                 others[node].add(other)
-    grant = cache(lambda peer, router, frames: Grant(peer=peer, router=router, frames=frames))
+    grant = cache(Grant)
     duties: dict[str, list[Duty]] = defaultdict(list)
     for slot, (direction, transmissions) in reversed(list(enumerate(plan.slots))):
         sends: dict[str, list[Grant]] = defaultdict(list)
@@ -34,20 +34,16 @@ def duties_of(plan: Plan, unused: Counter[tuple[str, str]]) -> dict[str, list[Du
                 sends[sender].append(grant(receiver, router, frames))
                 receives[receiver].append(grant(sender, router, frames))
         children, steering = (receives, sends) if direction == "down" else (sends, receives)
-        cancels: dict[str, dict[str, int]] = defaultdict(dict)
+        cancels: dict[str, dict[str, int]] = {node: {} for node in steering}
         for child, grants in children.items():
-            for other in others[child]:
-                if other in steering:
-                    cancels[other][child] = sum(one.frames for one in grants)
-        for side, by_node in ("send", sends), ("receive", receives):
-            for node, grants in by_node.items():
-                fields = {
-                    "slot": slot,
-                    "direction": direction,
-                    side: grants,
-                    "cancel": cancels[node],
-                }
-                duties[node].append(Duty.model_validate(fields))
+            if around := cancels.keys() & others[child]:
+                streams = sum(one.frames for one in grants)
+                for other in around:
+                    cancels[other][child] = streams
+        for node, grants in sends.items():
+            duties[node].append(Duty(slot, direction, tuple(grants), (), cancels.get(node, {})))
+        for node, grants in receives.items():
+            duties[node].append(Duty(slot, direction, (), tuple(grants), cancels.get(node, {})))
     return {node: backwards[::-1] for node, backwards in duties.items()}
 
 
@@ -59,7 +55,7 @@ def draft_tables(
     elsewhere: Mapping[str, Sequence[str]],
     slots: int,
     rounds: int,
-) -> dict[str, Table]:
+) -> dict[str, bytes]:
     """Every live agent gets one, also without duties: it may have doubts to settle."""
     reports = survey.reports
     peers: dict[str, set[str]] = defaultdict(set)
@@ -84,11 +80,6 @@ def draft_tables(
         tables[name] = Table(
             version=1,
             boot=report.boot,
-            epoch=0,
-            batch=0,
-            issued=0.0,
-            start=0.0,
-            report_at=0.0,
             slot_ms=settings.slot_ms,
             guard_ms=settings.guard_ms,
             slot_bytes=settings.slot_bytes,
@@ -103,5 +94,6 @@ def draft_tables(
             directory=view.directory if outdated else None,
             doubts=tuple(doubts[name][:MAX_DOUBTED_PEERS]),
             verdicts=tuple(verdicts[name][:MAX_DOUBTED_PEERS]),
-        )
+            **Stamp()._asdict(),
+        ).draft()
     return tables

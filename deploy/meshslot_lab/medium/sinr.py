@@ -131,4 +131,4 @@ class _SelfishRadio(SteeredRadio):
     """Keeps its own streams apart, but cancels nobody else's."""
 
     def prepare(self, turns: Sequence[Turn]) -> None:
-        super().prepare([replace(t, duty=t.duty.model_copy(update={"cancel": {}})) for t in turns])
+        super().prepare([replace(t, duty=replace(t.duty, cancel={})) for t in turns])

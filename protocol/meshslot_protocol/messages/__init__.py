@@ -12,7 +12,7 @@ from meshslot_protocol.messages.report import (
     Refusal,
     Report,
 )
-from meshslot_protocol.messages.table import Directory, Duty, Grant, Table, WiredPeer
+from meshslot_protocol.messages.table import Directory, Duty, Grant, Stamp, Table, WiredPeer
 
 __all__ = [
     "Directory",
@@ -31,6 +31,7 @@ __all__ = [
     "RejectedError",
     "Rejection",
     "Report",
+    "Stamp",
     "Table",
     "Verdict",
     "WiredPeer",

@@ -1,9 +1,11 @@
 """What the controller tells an agent."""
 
+from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
+from pydantic_core import to_json
 
 from meshslot_protocol import limits
 from meshslot_protocol.direction import Direction
@@ -21,27 +23,32 @@ from meshslot_protocol.messages.base import (
 from meshslot_protocol.messages.doubts import Doubts, Verdicts
 
 _Slots = Annotated[int, Field(ge=1, le=limits.MAX_BATCH_SLOTS)]
+_Name = Annotated[str, Field(max_length=limits.MAX_ID_BYTES)]
 
 
-class Grant(Part):
+# A batch for 1,000 nodes has some 40,000 grants and duties, and models would weigh too much.
+@dataclass(frozen=True, slots=True)
+class Grant:
     """Streams on the link to `peer`, each for one frame of `router`'s packets."""
 
-    peer: NodeId
-    router: NodeId
+    peer: _Name
+    router: _Name
     frames: Streams = 1
 
 
 _Grants = Annotated[tuple[Grant, ...], Field(max_length=limits.MAX_ANTENNAS, fail_fast=True)]
+_Cancelled = Annotated[dict[_Name, Streams], Field(max_length=limits.MAX_ANTENNAS)]
 
 
-class Duty(Part):
+@dataclass(frozen=True, slots=True)
+class Duty:
     """What a node does in one slot: it sends or it receives."""
 
     slot: Count
     direction: Direction
     send: _Grants = ()
     receive: _Grants = ()
-    cancel: dict[NodeId, Streams] = Field(default={}, max_length=limits.MAX_ANTENNAS)
+    cancel: _Cancelled = field(default_factory=dict)
     """Neighbours that are busy with another parent, and how many streams each has."""
 
 
@@ -53,10 +60,23 @@ class WiredPeer(Part):
 class Directory(Part):
     """What a gateway needs to place a packet, wherever its router is."""
 
-    gateways: dict[NodeId, WiredPeer] = Field(default={}, max_length=limits.MAX_NODES)
-    served_by: dict[NodeId, NodeId] = Field(default={}, max_length=limits.MAX_NODES)
+    gateways: dict[NodeId, WiredPeer] = Field(default_factory=dict, max_length=limits.MAX_NODES)
+    served_by: dict[NodeId, NodeId] = Field(default_factory=dict, max_length=limits.MAX_NODES)
     """The gateway of each reachable node; a gateway serves itself."""
-    prefixes: dict[Prefix, NodeId] = Field(default={})
+    prefixes: dict[Prefix, NodeId] = Field(default_factory=dict)
+
+
+class Stamp(NamedTuple):
+    """The fields of a table that are known only at the moment of its push."""
+
+    epoch: int = 0
+    batch: int = 0
+    issued: float = 0.0
+    start: float = 0.0
+    report_at: float = 0.0
+
+    def complete(self, draft: bytes) -> bytes:
+        return to_json(self._asdict())[:-1] + b"," + draft[1:]
 
 
 class Table(Message):
@@ -82,7 +102,7 @@ class Table(Message):
 
     gateway: bool = False
     parent: NodeId | None = None
-    peers: dict[NodeId, Boot] = Field(default={}, max_length=2 * limits.MAX_NEIGHBOURS)
+    peers: dict[NodeId, Boot] = Field(default_factory=dict, max_length=2 * limits.MAX_NEIGHBOURS)
     elsewhere: tuple[NodeId, ...] = Field((), max_length=limits.MAX_REPORTED_QUEUES)
     """Routers that are not below this node, whose frames must go back by way of a gateway."""
     directory_version: Count = 0
@@ -95,6 +115,10 @@ class Table(Message):
     @property
     def end(self) -> float:
         return self.start + self.slots * self.rounds * self.slot_ms / 1000
+
+    def draft(self) -> bytes:
+        """Encode all but the `Stamp`, so that a push has next to nothing left to do."""
+        return self.model_dump_json(exclude_defaults=True, exclude=set(Stamp._fields)).encode()
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
