@@ -5,7 +5,7 @@ import contextlib
 import os
 import secrets
 import subprocess
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,16 +49,25 @@ async def running_lab(mesh: Mesh, settings: ControllerSettings) -> AsyncIterator
             name: await stack.enter_async_context(agent_process(site, broker, key_file))
             for name, site in layout.sites.items()
         }
-        controller = await stack.enter_async_context(
-            controller_process(
-                settings.model_copy(update={"brokers": (broker,), "mesh": "default"}),
-                prefix=control,
-                on_line=lambda line: print(line, file=log),
-            )
+        stack.callback(_terminate, agents.values())
+        starting = controller_process(
+            settings.model_copy(update={"brokers": (broker,), "mesh": "default"}),
+            prefix=control,
+            on_line=lambda line: print(line, file=log),
         )
-        children = [controller.child, *agents.values()]
+        started = asyncio.create_task(stack.enter_async_context(starting))
+        await first_to_end(started, *(agent.watch() for agent in agents.values()))
+        controller = started.result().child
+        children = [controller, *agents.values()]
         await first_to_end(_wait_for_answers(layout), *(child.watch() for child in children))
-        yield Lab(layout, broker, controller.child, agents, folder)
+        yield Lab(layout, broker, controller, agents, folder)
+
+
+def _terminate(children: Iterable[Child]) -> None:
+    """All at once, which is quicker than waiting for each in turn."""
+    for child in children:
+        with contextlib.suppress(ProcessLookupError):
+            child.process.terminate()
 
 
 async def _wait_for_answers(layout: Layout) -> None:
