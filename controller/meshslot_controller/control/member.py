@@ -15,6 +15,8 @@ MAX_SKEW_SECONDS = 2.0
 """Between a report's time and its receipt. It catches wrong dates, not small errors."""
 _SLOW_SECONDS = 30.0
 """For so long, reports that seem up to so old are taken for slow ones, if earlier ones agreed."""
+_STRAGGLING_SECONDS = 15.0
+"""For so long after a process is first heard, reports of the one before may still be on the way."""
 _FORMER_BOOTS = 8
 
 
@@ -44,6 +46,10 @@ class Member:
     """When its date last agreed with ours."""
     closed: int = -1
     """The last of its process's connections whose will has come."""
+    first_heard_at: float = math.inf
+    """Of its present process."""
+    announced: int | None = None
+    """The last process not heard before that has said it is online."""
     rival_at: float = -math.inf
     former: dict[int, int] = field(default_factory=dict)
     """The last sequence of each earlier process."""
@@ -61,18 +67,25 @@ class Member:
         error = self.report.clock_error
         return self.date_is_right and error is not None and error <= guard_ms / 1000
 
-    def is_news(self, report: Report) -> bool:
-        if report.boot != self.report.boot:
-            return report.sequence > self.former.get(report.boot, -1)
-        return report.sequence > self.report.sequence and report.connection > self.closed
+    def is_news(self, report: Report, steady: float) -> bool:
+        held = self.report
+        if report.boot == held.boot:
+            return report.sequence > held.sequence and report.connection > self.closed
+        # Boot numbers are random, so they do not say which process is the later one.
+        return report.sequence > self.former.get(report.boot, -1) and (
+            report.boot == self.announced
+            or (self.date_is_right and 0 <= report.time - held.time < _STRAGGLING_SECONDS)
+            or steady - self.first_heard_at > _STRAGGLING_SECONDS
+        )
 
     def take(self, report: Report, now: Instant) -> bool:
         """Replace the report, and say whether the node or its links are other than they were."""
         old, self.report = self.report, report
         if report.boot != old.boot:
-            self.closed, self.agreed_at = -1, -math.inf
-            self.former[old.boot] = old.sequence
+            self.closed, self.agreed_at, self.first_heard_at = -1, -math.inf, now.steady
+            self.former[old.boot], self.announced, self.rival_at = old.sequence, None, -math.inf
             _keep_last(self.former, _FORMER_BOOTS)
+        self.first_heard_at = min(self.first_heard_at, now.steady)
         self.live, self.heard_at, self.skew = True, now.steady, report.time - now.wall
         if abs(self.skew) <= MAX_SKEW_SECONDS:
             self.agreed_at = now.steady

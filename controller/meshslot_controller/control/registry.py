@@ -45,13 +45,16 @@ class Registry:
         self.refused: Counter[str] = Counter(dict.fromkeys(get_args(Refusal), 0))
 
     def on_presence(self, node: str, payload: bytes, now: Instant) -> None:
-        """Only a will matters. An empty payload is someone clearing the retained message."""
+        """An empty payload is someone clearing the retained message."""
         self._limit_rate(node, payload, now)
         if not payload:
             return
         presence, member = Presence.decode(payload), self.members.get(node)
         _check_topic(node, presence.node)
-        if member and not presence.online:
+        if member and presence.online:
+            if presence.boot != member.report.boot and presence.boot not in member.former:
+                member.announced = presence.boot
+        elif member:
             report = member.report
             if presence.boot == report.boot and presence.connection >= report.connection:
                 member.closed = max(member.closed, presence.connection)
@@ -63,7 +66,7 @@ class Registry:
         _check_topic(node, report.node)
         if member is None:
             member = self._admit(report)
-        elif not member.is_news(report):
+        elif not member.is_news(report, now.steady):
             raise RejectedError("stale", f"report {report.sequence} is not the latest")
         elif report.boot != member.report.boot and member.live:
             member.rival_at = now.steady
