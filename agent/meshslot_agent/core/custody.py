@@ -62,8 +62,13 @@ class Outgoing:
         self._expire(peer, steady)
         return list(self._pending.get(peer, {}).values())
 
-    def has_room(self, peer: str) -> bool:
-        return len(self._pending.get(peer, ())) < MAX_UNACKNOWLEDGED
+    def has_room(self, peer: str, answered_until: float) -> bool:
+        """A peer that owes an answer from before that time may be dead, and would lose more."""
+        frames = self._pending.get(peer)
+        if not frames:
+            return True
+        oldest = next(iter(frames.values()))
+        return len(frames) < MAX_UNACKNOWLEDGED and oldest.first_sent >= answered_until
 
     def bind(self, peer: str, frame: Frame, steady: float) -> Pending:
         pending = Pending(next(self._numbers), frame, steady, steady)

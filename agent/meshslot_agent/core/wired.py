@@ -13,6 +13,7 @@ GATHER_SECONDS = 0.002
 """Packets that come in a burst can share a frame."""
 RETRY_SECONDS = 0.1
 """Also keeps a frame from racing between two gateways whose directories differ."""
+_PATIENCE_SECONDS = 1.5 * RETRY_SECONDS
 
 
 class WiredSide:
@@ -52,7 +53,8 @@ class WiredSide:
             peer = self.directory.served_by.get(flow[1], self._node)
             if address := self.address_of(peer):
                 self.due = steady + RETRY_SECONDS
-                while outgoing.has_room(peer) and (frame := queues.take(flow, steady)):
+                since = steady - _PATIENCE_SECONDS
+                while outgoing.has_room(peer, since) and (frame := queues.take(flow, steady)):
                     pending = outgoing.bind(peer, frame, steady)
                     self._send(address, outgoing.encode(peer, pending, 0, steady))
 
