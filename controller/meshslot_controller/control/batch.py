@@ -51,7 +51,7 @@ class BatchJob(Job):
         view = self.viewing.run(budgets)
         history = self.viewing.history.on(view.mesh)
         demand = Demand(view, survey.reports, self.pushed)
-        shares = Shares(view, demand, history.served, self.least_slots * slot, settings.batch_slots)
+        shares = Shares(view, demand, history.served, self.least_slots, settings)
 
         mesh, weights = shares.mesh, Weights(settings.a, settings.b)
         schedule, bound = algo_pb(mesh, view.parent), lower_bound(mesh)

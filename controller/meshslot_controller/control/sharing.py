@@ -9,9 +9,13 @@ from meshslot_controller.control.history import DOWN, UP, Floats
 from meshslot_controller.control.view import View
 from meshslot_controller.planning import Mesh
 from meshslot_controller.planning.colouring import top_up
-from meshslot_controller.planning.kernel import Ints
+from meshslot_controller.planning.kernel import Flags, Ints
 from meshslot_controller.planning.paper import algo_pb
 from meshslot_controller.planning.schedule import CHILD, PACKETS, ROUTER, Schedule, length_of
+from meshslot_controller.settings import ControllerSettings
+
+_CALM_PER_FLOOD = 4
+_FLOOD_STRETCH = 1.5
 
 
 def most_per_batch(antennas: Ints, depth: Ints) -> Ints:
@@ -27,14 +31,21 @@ class Shares:
     """
 
     def __init__(
-        self, view: View, demand: Demand, served: Floats, seconds: float, most_slots: int
+        self,
+        view: View,
+        demand: Demand,
+        served: Floats,
+        least_slots: int,
+        settings: ControllerSettings,
     ) -> None:
+        seconds, most_slots = least_slots * settings.slot_ms / 1000, settings.batch_slots
         self._view, self._most_slots = view, most_slots
         graph = view.mesh.graph
         self._fits = np.tile((view.depth > 0) & (view.depth <= most_slots), 2)
         most = np.tile(most_per_batch(graph.antennas, view.depth), 2) * self._fits
         waiting = np.minimum(demand.backlog.ravel(), most)
         expected = np.minimum(np.ceil(demand.rate.ravel() * seconds), most - waiting)
+        waiting = self._curb_floods(waiting, expected, demand.backlog.ravel() > most, least_slots)
         self._by_need = np.argsort(served.ravel(), kind="stable").astype(np.int32)
         self._order = np.concatenate([self._in_turn(waiting), self._in_turn(expected)])
         capacity = min(len(self._order), most_slots * int(graph.antennas[graph.gateway].sum()))
@@ -67,6 +78,25 @@ class Shares:
             routers = (flows[flows // size == direction] % size).astype(np.int32)
             filled.append(top_up(view.mesh.graph, view.parent, hops, routers, slots))
         return Schedule(view.parent, *filled)
+
+    def _curb_floods(self, waiting: Ints, expected: Floats, flooding: Flags, slots: int) -> Ints:
+        """Delay goes by the length of batches, so a few floods may stretch one only a little.
+
+        Where many flows have more than a batch can take, long batches serve them all best.
+        """
+        flooding = flooding & self._fits
+        calm = np.where(flooding, 0, waiting + expected).astype(np.int32)
+        if not 0 < _CALM_PER_FLOOD * flooding.sum() <= np.count_nonzero(calm):
+            return waiting
+
+        def length(cap: int) -> int:
+            frames = np.where(flooding, np.minimum(waiting, cap), calm)
+            mesh = self._view.mesh.with_demand(*frames.reshape(2, -1))
+            return algo_pb(mesh, self._view.parent).makespan
+
+        fair, limit = int(calm.max()), max(slots, _FLOOD_STRETCH * length(0))
+        cap = fair + bisect_right(range(fair + 1, int(waiting.max()) + 1), limit, key=length)
+        return np.where(flooding, np.minimum(waiting, cap), waiting)
 
     def _in_turn(self, frames: Floats | Ints) -> Ints:
         counts = frames[self._by_need].astype(np.intp)
