@@ -40,6 +40,7 @@ class Broker:
         self._subscribers: dict[str, list[Session]] = defaultdict(list)
         self._retained: dict[str, Publish] = {}
         self._latest: dict[str, Publish] = {}
+        self._records: list[tuple[str, list[Publish]]] = []
         self._life = 0
         self.running = True
 
@@ -82,10 +83,18 @@ class Broker:
         """Publish as a client that is none of the simulation's."""
         self._distribute(message, self._life)
 
+    def record(self, ending: str) -> list[Publish]:
+        """Give a list that collects what is published on the topics with this ending."""
+        self._records.append((ending, []))
+        return self._records[-1][1]
+
     def _distribute(self, message: Publish, life: int) -> None:
         if life != self._life or not self.running:
             return
         self._latest[message.topic] = message
+        for ending, messages in self._records:
+            if message.topic.endswith(ending):
+                messages.append(message)
         if message.retain:
             self._retained[message.topic], message = message, replace(message, retain=False)
         for pattern in message.topic, _any_node(message.topic):

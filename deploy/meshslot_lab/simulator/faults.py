@@ -1,5 +1,6 @@
 """The kinds of fault, and when each strikes."""
 
+import logging
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any
@@ -8,6 +9,7 @@ from meshslot_agent.core.senses import MAX_DRIFT
 from meshslot_lab.simulator.broker import KEEPALIVE_SECONDS
 from meshslot_lab.simulator.process import Process
 from meshslot_lab.simulator.simulation import Simulation
+from meshslot_lab.simulator.world import Line
 
 Undo = Callable[[], None]
 
@@ -67,9 +69,13 @@ class Faults:
         until = min(now + longest * self._random.uniform(0.1, 1) ** 2, self._end)
         if undo := self._begin(kind, until):
             self._sim.chance.counts[kind] += kind in _BY_EPISODE
+            self._note(f"{kind} until {until:.3f}")
             self._at(until, undo)
         else:
             self._at(now + _RETRY_SECONDS, self._strike, kind)
+
+    def _note(self, text: str) -> None:
+        self._sim.log.append(Line(self._sim.now, "fault", logging.INFO, text))
 
     def _begin(self, kind: str, until: float) -> Undo | None:
         """Give None if there is nothing to strike just now."""
@@ -110,6 +116,7 @@ class Faults:
             return None
         process = random.choice(able)
         noticed, missed = (random.choice((0, random.uniform(0, KEEPALIVE_SECONDS))) for _ in "12")
+        self._note(f"{process.name!r} is struck")
         if how == "crash":
             process.crash(missed)
             return process.start
@@ -133,6 +140,7 @@ class Faults:
         else:
             process.clock.step(sign * random.choice(_STEP_SECONDS) * random.uniform(0.7, 1.3))
         process.clock.synchronised = random.random() < 0.7
+        self._note(f"the clock of {process.name!r} is {process.clock.error:+.4f} s off")
 
         def correct() -> None:
             self._bad_clocks.remove(process.name)
@@ -147,6 +155,7 @@ class Faults:
         if not ends:
             return None
         a, b = self._random.choice(ends)
+        self._note(f"the link between {a!r} and {b!r} flaps")
         at, fading = sim.now, True
         while at < until:
             self._at(at, sim.links.fade if fading else sim.links.mend, a, b)
@@ -158,4 +167,5 @@ class Faults:
         if not (able := [name for name in self._sim.mesh.gateways if name not in unplugged]):
             return None
         unplugged.add(gateway := self._random.choice(able))
+        self._note(f"{gateway!r} is unplugged")
         return partial(unplugged.remove, gateway)

@@ -90,8 +90,11 @@ class Process(ABC, Generic[Core]):
 
     def _later(self, seconds: float, event: Event) -> None:
         """Feed this core the event, and no successor."""
-        life = self._life
-        self._timeline.after(seconds, lambda: life == self._life and self._feed(event))
+        self._timeline.after(seconds, self._feed_in, self._life, event)
+
+    def _feed_in(self, life: int, event: Event) -> None:
+        if life == self._life:
+            self._feed(event)
 
     def _feed(self, event: Event) -> None:
         if self.paused:
