@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import BaseModel
 
 from meshslot_controller.control.controller import Controller
-from meshslot_controller.control.member import Member
+from meshslot_controller.control.member import LIVE_SECONDS, Member
 from meshslot_controller.control.pipeline import BatchSummary
 from meshslot_protocol.clock import Instant
 
@@ -19,6 +19,8 @@ class NodeStatus(BaseModel):
     gateway: bool
     parent: str | None
     served_by: str | None
+    hops: int | None
+    """From the gateway that serves it."""
     antennas: int
     load: float | None
     """A gateway's, as Algo-FC weighs the last batch."""
@@ -56,6 +58,14 @@ class Status(BaseModel):
     nodes: list[NodeStatus]
     batches: list[BatchSummary]
     """The latest last."""
+
+    @property
+    def current_batch(self) -> BatchSummary | None:
+        """The latest batch, unless it is from an earlier term or the air has long been idle."""
+        last = self.batches[-1] if self.batches and self.role == "leader" else None
+        if last and last.epoch == self.epoch and self.time < last.end + LIVE_SECONDS:
+            return last
+        return None
 
 
 def status_of(controller: Controller, now: Instant) -> Status:
@@ -105,6 +115,7 @@ def _node(controller: Controller, member: Member, waiting: int, now: Instant) ->
         gateway=served_by == name,
         parent=view.parents.get(name) if view else None,
         served_by=served_by,
+        hops=int(view.depth[view.mesh.index[name]]) if view and served_by else None,
         antennas=report.antennas,
         load=controller.pipeline.loads.get(name) if served_by == name else None,
         backlog_down=waiting,

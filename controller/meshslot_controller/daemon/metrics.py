@@ -2,10 +2,12 @@
 
 from collections import Counter as Tally
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import Metric
 
 from meshslot_controller.control import BatchSummary, Status
 from meshslot_controller.control.status import NodeState
@@ -19,7 +21,7 @@ _EXECUTED = {
     "late_tables": ("late_tables", "Tables that reached their agent after their start."),
     "missed_slots": ("missed_slots", "Slots that an agent with frames could not use in time."),
     "frames_sent": ("frames_sent", "Data frames put on the air, counted at each hop."),
-    "frames_resent": ("frames_resent", "Those of them that were repeats."),
+    "frames_resent": ("frames_resent", "Data frames put on the air again."),
     "frames_received": ("frames_received", "Data frames that arrived, counted at each hop."),
     "packets_delivered": ("packets_delivered", "Packets that left the mesh at their destination."),
 }
@@ -28,9 +30,11 @@ Values = float | None | Mapping[str, float | None]
 
 
 class Metrics:
+    """Counts the batches, and takes a `Reading` for each scrape."""
+
     def __init__(self, status: Callable[[], Status], config: Config[ControllerSettings]) -> None:
         self._status, self._config = status, config
-        self.registry = registry = CollectorRegistry()
+        self._registry = registry = CollectorRegistry()
         self._makespans = Histogram(
             "meshslot_batch_makespan_slots",
             "The slots that each batch's demand takes.",
@@ -53,8 +57,9 @@ class Metrics:
         )
         for use in "demand", "spare", "idle":
             self._airtime.labels(use)
+        build = Gauge("meshslot_build_info", "Always 1.", ["version"], registry=registry)
+        build.labels(version("meshslot")).set(1)
         ProcessCollector(registry=registry)
-        registry.register(self)
 
     def note_batch(self, batch: BatchSummary) -> None:
         self._batches.inc()
@@ -66,32 +71,41 @@ class Metrics:
         self._airtime.labels("spare").inc(seconds * (1 - share))
         self._airtime.labels("idle").inc(batch.gap_seconds)
 
-    def collect(self) -> Iterator[Metric]:
-        status = self._status()
-        yield from self._of_controller(status)
-        yield from _of_batch(
-            status.batches[-1] if status.batches and status.role == "leader" else None
-        )
-        yield from _of_nodes(status)
-        for key, (name, text) in _EXECUTED.items():
-            yield _counter(name, text, status.executed[key])
-        yield _counter("packets_dropped", "Packets that agents dropped.", status.dropped, "reason")
-        yield _counter(
-            "agent_refusals", "Frames and tables that agents refused.", status.refused, "reason"
-        )
-
-    def _of_controller(self, status: Status) -> Iterator[Metric]:
+    def reading(self) -> "Reading":
         config = self._config
+        return Reading(self._status(), config.ok, len(config.needs_restart), self._registry)
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A collector that no longer touches the core, so any thread may write it out."""
+
+    status: Status
+    config_ok: bool
+    needs_restart: int
+    registry: CollectorRegistry
+
+    def collect(self) -> Iterator[Metric]:
+        status = self.status
+        families = [*self._of_controller(), *_of_last_batch(status), *_of_agents(status)]
+        # Without the broker, what it knows of the nodes is old, and would raise or hide alerts.
+        if status.role != "disconnected":
+            families += _of_nodes(status)
+        for family in *families, *self.registry.collect():
+            for sample in family.samples if family.name.startswith("meshslot_") else ():
+                sample.labels["mesh"] = status.mesh
+            yield family
+
+    def _of_controller(self) -> Iterator[Metric]:
+        status = self.status
         yield _gauge("leader", "1 if this controller leads, else 0.", status.role == "leader")
         yield _gauge(
             "broker_connected", "1 if it is connected to the broker.", status.role != "disconnected"
         )
         yield _gauge("epoch", "The highest epoch that it knows.", status.epoch)
-        yield _gauge("config_ok", "0 if the last reload failed, else 1.", config.ok)
+        yield _gauge("config_ok", "0 if the last reload failed, else 1.", self.config_ok)
         yield _gauge(
-            "config_needs_restart",
-            "Changed settings that wait for a restart.",
-            len(config.needs_restart),
+            "config_needs_restart", "Changed settings that wait for a restart.", self.needs_restart
         )
         yield _gauge(
             "lead_seconds", "How long before their start tables are sent.", status.lead_seconds
@@ -106,22 +120,34 @@ class Metrics:
         yield _counter("rejected_messages", "Messages that it refused.", status.rejected, "reason")
 
 
-def _of_batch(last: BatchSummary | None) -> Iterator[Metric]:
-    """Only the leader has these."""
-    makespan = bound = saved = used = None
-    if last:
-        makespan, bound, saved = (
-            last.makespan,
-            last.lower_bound,
-            last.paper_makespan - last.makespan,
-        )
-        seconds = last.end - last.start
-        used = makespan / last.slots * seconds / (seconds + last.gap_seconds)
-    yield _gauge("makespan_slots", "The slots that the last batch's demand takes.", makespan)
-    yield _gauge("lower_bound_slots", "The fewest slots that any forest could take for it.", bound)
+def _of_last_batch(status: Status) -> Iterator[Metric]:
+    if not (last := status.current_batch):
+        return
+    seconds = last.end - last.start
+    used = last.makespan / last.slots * seconds / (seconds + last.gap_seconds)
+    saved = last.paper_makespan - last.makespan
+    yield _gauge("makespan_slots", "The slots that the last batch's demand takes.", last.makespan)
+    yield _gauge(
+        "lower_bound_slots", "The fewest slots that any forest could take for it.", last.lower_bound
+    )
     yield _gauge("saved_slots", "The slots that Algo-FC and Algo-PB would take more.", saved)
     yield _gauge(
         "airtime_used_ratio", "The share of the last batch's airtime that demand takes.", used
+    )
+    yield _gauge(
+        "gateway_load",
+        "Each gateway's load in the last batch, as Algo-FC weighs it.",
+        {node.id: node.load for node in status.nodes if node.gateway},
+        "gateway",
+    )
+
+
+def _of_agents(status: Status) -> Iterator[Metric]:
+    for key, (name, text) in _EXECUTED.items():
+        yield _counter(name, text, status.executed[key])
+    yield _counter("packets_dropped", "Packets that agents dropped.", status.dropped, "reason")
+    yield _counter(
+        "agent_refusals", "Frames and tables that agents refused.", status.refused, "reason"
     )
 
 
@@ -137,12 +163,6 @@ def _of_nodes(status: Status) -> Iterator[Metric]:
         "1 if the agent reports. After ten minutes at 0 the series ends.",
         {node.id: node.state != "down" for node in nodes},
         "node",
-    )
-    yield _gauge(
-        "gateway_load",
-        "Each gateway's load in the last batch, as Algo-FC weighs it.",
-        {node.id: node.load for node in live},
-        "gateway",
     )
     yield _gauge(
         "backlog_frames",
@@ -179,18 +199,15 @@ def _of_nodes(status: Status) -> Iterator[Metric]:
 
 
 def _gauge(name: str, text: str, values: Values, label: str = "") -> Metric:
-    return _filled(GaugeMetricFamily(f"meshslot_{name}", text, labels=label.split()), values)
+    return _filled(Metric(f"meshslot_{name}", text, "gauge"), "", values, label)
 
 
 def _counter(name: str, text: str, values: Values, label: str = "") -> Metric:
-    return _filled(CounterMetricFamily(f"meshslot_{name}", text, labels=label.split()), values)
+    return _filled(Metric(f"meshslot_{name}", text, "counter"), "_total", values, label)
 
 
-def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Values) -> Metric:
-    samples = (
-        [([k], v) for k, v in values.items()] if isinstance(values, Mapping) else [([], values)]
-    )
-    for labels, value in samples:
+def _filled(family: Metric, ending: str, values: Values, label: str) -> Metric:
+    for key, value in values.items() if isinstance(values, Mapping) else [("", values)]:
         if value is not None:
-            family.add_metric(labels, value)
+            family.add_sample(family.name + ending, {label: key} if label else {}, value)
     return family

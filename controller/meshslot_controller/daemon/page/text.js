@@ -1,0 +1,43 @@
+// Words and elements. Names reach the page only as `textContent`, and so stay text.
+
+export const byId = (id) => document.getElementById(id);
+
+export const number = (value) => Math.round(value).toLocaleString("en-GB");
+
+export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+export const timeOfDay = (seconds) => new Date(seconds * 1000).toLocaleTimeString("en-GB");
+
+/** Spell out control characters, which would hide or turn the text around them. */
+export const printable = (name) =>
+  name.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (c) => `\\u{${c.codePointAt(0).toString(16)}}`);
+
+export const stateOf = (node) => node.state.replace("_", " ");
+
+export const clockOf = ({ clock_error_seconds: error }) =>
+  error === null ? "no sync" : `±${(error * 1000).toFixed(2)} ms`;
+
+export function notesOf(node) {
+  const skew = node.clock_skew_seconds;
+  return [
+    node.state === "down" && `last heard ${number(node.silent_seconds)} s ago`,
+    node.state === "bad_clock" && Math.abs(skew) >= 1 && `its clock is ${number(skew)} s off`,
+    node.id_conflict && "two agents have this id",
+    ...node.prefix_conflicts.map((prefix) => `another node owns ${prefix}`),
+    !node.config_ok && "its last reload failed",
+  ].filter(Boolean);
+}
+
+/** Leave text that is already right alone, so that it can be selected and is not read out again. */
+export function write(element, text, className = element.className) {
+  if (element.textContent !== text) element.textContent = text;
+  element.className = className;
+}
+
+export const append = (parent, tag) => parent.appendChild(document.createElement(tag));
+
+/** Give each item a child of `parent`, reusing those that exist so that they keep the focus. */
+export function fill(parent, items, make, update) {
+  while (parent.children.length > items.length) parent.lastElementChild.remove();
+  items.forEach((item, place) => update(parent.children[place] ?? make(parent), item));
+}
