@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 from pydantic_settings import SettingsConfigDict
 
 from meshslot_protocol import limits
-from meshslot_protocol.messages import NodeId
+from meshslot_protocol.messages import NodeId, Prefix
 from meshslot_protocol.settings import DaemonSettings, HostPort, Several
 
 LivePlanner = Literal["search", "paper"]
@@ -21,6 +21,8 @@ class ControllerSettings(DaemonSettings):
     """Where to serve the status page, `/metrics` and `/healthz`."""
     gateways: Several[NodeId] = ()
     """The only nodes that may be gateways. If there are none, nodes announce themselves."""
+    networks: Several[Prefix] = ()
+    """Nodes may announce only addresses inside these. If there are none, they may announce any."""
     max_nodes: int = Field(5_000, ge=1, le=limits.MAX_NODES)
     """Reports from further nodes are refused."""
 

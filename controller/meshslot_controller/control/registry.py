@@ -5,6 +5,7 @@ import math
 from collections import Counter, OrderedDict
 from typing import get_args
 
+from meshslot_controller.control.claims import is_allowed
 from meshslot_controller.control.member import LIVE_SECONDS, Allowance, Member
 from meshslot_controller.control.survey import Survey, pair
 from meshslot_controller.settings import ControllerSettings
@@ -79,7 +80,7 @@ class Registry:
             if not restarted and self.has_rival(member, now):
                 text = f"two agents claim the id {node!r}; the second is ignored and stays silent"
                 self._emit.append(Notice(logging.ERROR, text, "id conflict"))
-        self._take(member, report, now)
+        self._take(member, self._without_foreign_prefixes(report), now)
         return member
 
     def has_rival(self, member: Member, now: Instant) -> bool:
@@ -142,6 +143,15 @@ class Registry:
         messages = 1 + min(len(payload), MAX_REPORT_BYTES) // RATE_UNIT_BYTES
         if not all(allowance.take(now.steady, messages) for allowance in allowances):
             raise RejectedError("rate", "too many messages or bytes a second")
+
+    def _without_foreign_prefixes(self, report: Report) -> Report:
+        allowed = tuple(p for p in report.prefixes if is_allowed(p, self.settings.networks))
+        if allowed == report.prefixes:
+            return report
+        foreign = next(prefix for prefix in report.prefixes if prefix not in allowed)
+        text = f"{report.node!r} announces {foreign}, which is outside `networks` and is ignored"
+        self._emit.append(Notice(logging.WARNING, text, "foreign prefix"))
+        return report.model_copy(update={"prefixes": allowed})
 
     def _admit(self, report: Report) -> Member:
         if len(self.members) >= self.settings.max_nodes:
