@@ -14,8 +14,6 @@ from meshslot_protocol.text import read_bytes, read_text
 
 S = TypeVar("S", bound=DaemonSettings)
 
-_MAX_NAMED_FILE_BYTES = 16 << 20
-
 
 class Config(Generic[S]):
     """The last good settings. Making one is all that `--check` does.
@@ -93,7 +91,7 @@ class Config(Generic[S]):
 def _digests(settings: DaemonSettings) -> dict[str, bytes]:
     """Secrets and certificates are read at the start, so new contents need a restart too."""
     return {
-        key: hashlib.sha256(read_bytes(value, _MAX_NAMED_FILE_BYTES)).digest()
+        key: hashlib.sha256(read_bytes(value, MAX_CONFIG_BYTES)).digest()
         for key, value in settings
         if isinstance(value, Path)
     }
@@ -101,7 +99,5 @@ def _digests(settings: DaemonSettings) -> dict[str, bytes]:
 
 def _is_cut_off(text: str, before: str) -> bool:
     """The first part of a TOML file is often valid, and `slot_ms = 20` would become 2."""
-    if not text.strip():
-        return bool(before.strip())
     last, lines = text.rpartition("\n")[2], before.split("\n")[:-1]
     return bool(last) and last not in lines and any(line.startswith(last) for line in lines)

@@ -1,6 +1,7 @@
 """Settings that both daemons have, and how they are read from TOML, environment and flags."""
 
 import difflib
+import re
 import ssl
 import tomllib
 from collections.abc import Mapping
@@ -22,7 +23,6 @@ from meshslot_protocol.text import decode, read_bytes, read_text
 
 MAX_CONFIG_BYTES = 1 << 20
 MAX_SECRET_BYTES = 4096
-_TLS_FILE_FAULTS = {"KEY_VALUES_MISMATCH": "the key belongs to another certificate"}
 
 
 class Endpoint(NamedTuple):
@@ -162,15 +162,20 @@ class DaemonSettings(BaseSettings):
     def tls_context(self) -> ssl.SSLContext | None:
         if not any(parse_broker(url)[1] for url in self.brokers):
             return None
-        place = f"ca_file {self.ca_file}"
+        place, authority = f"ca_file {self.ca_file}", None
+        if self.ca_file:
+            # Never empty, since that would mean the system's authorities.
+            authority = re.sub(r"[^ -~\n]", "", read_text(self.ca_file, MAX_CONFIG_BYTES)) + "\n"
         try:
-            context = ssl.create_default_context(cafile=self.ca_file)
+            context = ssl.create_default_context(cadata=authority)
             if self.cert_file:
                 place = f"cert_file {self.cert_file} or its key"
                 # An empty passphrase makes an encrypted key fail instead of prompting.
                 context.load_cert_chain(self.cert_file, self.key_file, password="")
         except ssl.SSLError as error:
-            cause = _TLS_FILE_FAULTS.get(error.reason, "it is not PEM in plain, unencrypted text")
+            cause = "it is not PEM in plain, unencrypted text"
+            if "KEY_VALUES_MISMATCH" in str(error):
+                cause = "the key belongs to another certificate"
             raise InputError(f"{place}: {cause}") from None
         except OSError as error:
             raise InputError(f"{place}: {error.strerror}") from None
@@ -201,6 +206,8 @@ def _beside(file: Path, value: object) -> object:
 def _read_toml(file: Path) -> dict[str, object]:
     """Numbers come as text, as in the environment, so that an id such as 1.10 stays as it is."""
     text = read_text(file, MAX_CONFIG_BYTES)
+    if not text.strip():
+        raise InputError(f"{file}: the file is empty")
     try:
         table = tomllib.loads(text, parse_float=str)
         return {k: str(v).lower() if isinstance(v, int) else v for k, v in table.items()}
