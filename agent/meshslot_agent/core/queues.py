@@ -13,8 +13,6 @@ MAX_AGE_SECONDS = 30.0
 MAX_FRAMES_PER_QUEUE = 1024
 _PACKET_OVERHEAD, _FRAME_OVERHEAD = 64, 256
 """Bytes of memory that the interpreter adds, so that tiny packets cannot exceed the limit."""
-_TARGET_IN_BATCHES = 2.0
-"""A frame is reported during one batch and sent in the next, so waiting that long is no fault."""
 
 Flow = tuple[Direction, str]
 Drop = Callable[[DropReason, Sequence[bytes]], None]
@@ -84,8 +82,7 @@ class Queues:
                 self._drop("age", frame.packets)
                 continue
             waited = steady - max(frame.queued, self._flowing_since)
-            target = _TARGET_IN_BATCHES * self._batch_seconds
-            if queue and queue.delay.wants_drop(waited, target, steady):
+            if queue and queue.delay.wants_drop(waited, self._batch_seconds, steady):
                 self._signal_congestion(frame)
             if frame.packets:
                 frame.room = 0
