@@ -86,7 +86,7 @@ class AgentSettings(DaemonSettings, SensingSettings):
     """What a router sends into the mesh."""
     mtu: Annotated[int, Field(ge=1280, le=MAX_SLOT_BYTES)] = 1500
     """The TUN device's MTU in bytes. It is lowered to what fits a frame."""
-    queue_mb: Annotated[float, Field(ge=0.1, le=4096)] = 6.0
+    queue_mb: Annotated[float, Field(ge=0.1, le=4096)] = 4.0
     """The memory for all queued packets."""
 
     wired_address: Annotated[str, AfterValidator(_wired_address)] | None = None

@@ -64,6 +64,8 @@ class TunHost(NoHost):
     def __init__(self, device: int, routes: Routes, settings: AgentSettings) -> None:
         self._device, self._routes = device, routes
         self._node, self._prefixes = settings.node, settings.announced
+        # Reading into new buffers of this size would scatter the queued packets over the heap.
+        self._buffer = memoryview(bytearray(65535))
         self._warned: set[str] = set()
         self.learn(Directory() if settings.gateway else None)
 
@@ -86,7 +88,7 @@ class TunHost(NoHost):
     def _read(self, offer: Callable[[bytes, str | None], None]) -> None:
         for _ in range(_PACKETS_AT_ONCE):
             try:
-                packet = os.read(self._device, 65535)
+                packet = bytes(self._buffer[: os.readv(self._device, [self._buffer])])
             except BlockingIOError:
                 return
             except OSError:
