@@ -114,7 +114,7 @@ def _load(planner: Planner, forest: Forest) -> None:
     algo_fc(mesh, Weights())
     schedule = _first_schedule(mesh, planner, build_forest(mesh, forest, Weights(), _NO_HURRY)[0])
     if planner in ("search", "exact"):
-        _search(mesh, schedule, Steps(200), seed=0)
+        _search(mesh, schedule, Steps(5000), seed=0)
     if planner == "exact":
         load_solver()
 

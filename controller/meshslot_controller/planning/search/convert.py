@@ -1,7 +1,6 @@
 """From a schedule to a table, and back."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from meshslot_controller.planning.forest import link_entry
 from meshslot_controller.planning.kernel import Ints, kernel
@@ -54,11 +53,14 @@ def to_table(graph: Graph, schedule: Schedule, bounds: tuple[int, int], dice: Di
 
 
 def best_schedule(table: Table) -> Schedule:
-    parent = table.node["best_parent"].astype(np.int32)
-    down, up = (
-        _name_packets(parent, table.best, side["first"], side["best_end"]) for side in table.side
-    )
-    return Schedule(parent, down, up)
+    """The packets have no names yet."""
+    sides = []
+    for side in table.side:
+        backwards = table.best[:, side["first"] : side["best_end"]].T[::-1]
+        slot, child = np.nonzero(backwards)
+        columns = len(backwards) - 1 - slot, child, child, backwards[slot, child]
+        sides.append(np.stack(columns, axis=1, dtype=np.int32))
+    return Schedule(table.node["best_parent"].astype(np.int32), *sides)
 
 
 @kernel
@@ -90,38 +92,38 @@ def _fill(graph: Graph, table: Table, parent: Ints, sides: tuple[Ints, Ints]) ->
                 stock += cell[node, GOT, slot] - cell[node, SENT, slot]
 
 
-@kernel
-def _name_packets(parent: Ints, got: NDArray[np.uint8], first: int, end: int) -> Ints:
-    """Say whose packets each hop carries.
+def name_packets(schedule: Schedule) -> Schedule:
+    """Say whose packets each hop carries. The hops must come by falling slot."""
+    parent, down, up = schedule
+    return Schedule(parent, _named(parent, down), _named(parent, up))
 
-    Played backwards, every packet starts at its router and any that a node holds may go up next.
-    """
-    size, packets, rows = len(parent), 0, 0
-    own = np.zeros(size, np.int32)
-    for node in range(size):
-        for slot in range(first, end):
-            rows += got[node, slot]
-            own[node] += got[node, slot]
-            if got[node, slot] and parent[parent[node]] >= 0:
-                own[parent[node]] -= got[node, slot]
-            else:
-                packets += got[node, slot]
-    top, under = np.empty(size, np.int32), np.empty(packets, np.int32)
-    router, hops = np.empty(packets, np.int32), np.empty((rows, 4), np.int32)
+
+@kernel
+def _named(parent: Ints, hops: Ints) -> Ints:
+    """Played backwards, each packet starts at its router, and any that a node holds may go next."""
+    own = np.zeros(len(parent), np.int32)
+    packets = rows = 0
+    for hop in hops:
+        rows += hop[PACKETS]
+        own[hop[CHILD]] += hop[PACKETS]
+        own[parent[hop[CHILD]]] -= hop[PACKETS]
+        packets += hop[PACKETS] if parent[parent[hop[CHILD]]] < 0 else 0
+    top, under = np.zeros(len(parent), np.int32), np.zeros(packets, np.int32)
+    router, named = np.zeros(packets, np.int32), np.empty((rows, 4), np.int32)
     packet = count = 0
-    for node in range(size):
+    for node in range(len(parent)):
         for _ in range(own[node]):
             router[packet], under[packet], top[node] = node, top[node], packet
             packet += 1
-    for slot in range(end - 1, first - 1, -1):
-        for node in range(size):
-            for turn in range(got[node, slot]):
-                packet, above = top[node], parent[node]
-                top[node] = under[packet]
-                under[packet], top[above] = top[above], packet
-                if not turn or hops[count - 1, ROUTER] != router[packet]:
-                    hops[count, SLOT], hops[count, CHILD] = slot - first, node
-                    hops[count, ROUTER], hops[count, PACKETS] = router[packet], 0
-                    count += 1
-                hops[count - 1, PACKETS] += 1
-    return hops[:count]
+    for hop in hops:
+        child, above = hop[CHILD], parent[hop[CHILD]]
+        for turn in range(hop[PACKETS]):
+            packet = top[child]
+            top[child] = under[packet]
+            under[packet], top[above] = top[above], packet
+            if not turn or named[count - 1, ROUTER] != router[packet]:
+                named[count, SLOT], named[count, CHILD] = hop[SLOT], child
+                named[count, ROUTER], named[count, PACKETS] = router[packet], 0
+                count += 1
+            named[count - 1, PACKETS] += 1
+    return named[:count]

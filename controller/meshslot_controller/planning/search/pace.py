@@ -1,47 +1,80 @@
-"""Hand a budget out in slices, because a kernel cannot read the clock."""
+"""Hand a budget out in slices, because a kernel cannot read the clock.
 
-import math
+Work is counted in steps under either kind of budget, so that the search is written once.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from meshslot_controller.planning.budget import Budget, Deadline
 
-_LONGEST_SLICE_SECONDS = 0.01
-_SHORTEST_SLICE_SECONDS = 0.0001
-_LONGEST_SLICE_STEPS = 1000
+_STEP_SECONDS = 2e-6
+_LONGEST_SLICE = 2500
+_SHORTEST_SLICE = 50
+_MARGIN = 0.03
 
 
-class Pace:
+class Pace(ABC):
     """What is left of one thread's budget."""
 
-    def __init__(self, budget: Budget) -> None:
-        self._deadline = budget if isinstance(budget, Deadline) else None
-        self._steps = 0 if isinstance(budget, Deadline) else budget.count
+    @property
+    @abstractmethod
+    def left(self) -> float:
+        """In steps."""
 
-    def allows(self, seconds: float) -> bool:
-        """Whether there is room for work of this length, and for a step after it."""
-        if self._deadline is None:
-            return self._steps > 0
-        return self._deadline.seconds_left > seconds + _SHORTEST_SLICE_SECONDS
+    @abstractmethod
+    def allows(self, steps: float) -> bool:
+        """Whether work of this size, which cannot be cut short, may begin."""
 
-    def steps_left(self, step_seconds: float) -> float:
-        if self._deadline is None:
-            return self._steps
-        return max(self._deadline.seconds_left, 0) / step_seconds
+    @abstractmethod
+    def slices(self, cost: float, spare: float, whole: int = 0) -> Iterator[int]:
+        """Give numbers of items to do, at about `cost` steps each, until `spare` steps are left.
 
-    def slices(self, step_seconds: float, spare: float, most: float = math.inf) -> Iterator[int]:
-        """Give numbers of steps to take, up to `most` in all, until `spare` seconds are left.
-
-        `step_seconds` is a first guess. Each slice is timed, and aims at half of what is left.
+        Work that is worth nothing until it ends gives its likely number of items as `whole`.
         """
-        while most >= 1 and self.allows(spare):
-            if self._deadline is None:
-                steps = int(min(self._steps, most, _LONGEST_SLICE_STEPS))
-                self._steps -= steps
-                yield steps
-            else:
-                left = self._deadline.seconds_left
-                seconds = min((left - spare) / 2, _LONGEST_SLICE_SECONDS)
-                steps = int(min(max(seconds / step_seconds, 1), most))
-                yield steps
-                step_seconds = max((left - self._deadline.seconds_left) / steps, step_seconds / 2)
-            most -= steps
+
+
+def new_pace(budget: Budget) -> Pace:
+    return _Timed(budget) if isinstance(budget, Deadline) else _Counted(budget.count)
+
+
+class _Counted(Pace):
+    """Finishes whatever it begins, so that even a few steps give a first schedule."""
+
+    def __init__(self, steps: float) -> None:
+        self._steps = steps
+
+    @property
+    def left(self) -> float:
+        return self._steps
+
+    def allows(self, steps: float) -> bool:
+        return self._steps > 0
+
+    def slices(self, cost: float, spare: float, whole: int = 0) -> Iterator[int]:
+        while whole or self._steps > 0:
+            items = whole or int(min(self._steps, _LONGEST_SLICE) / cost) or 1
+            self._steps -= items * cost
+            yield items
+
+
+class _Timed(Pace):
+    def __init__(self, deadline: Deadline) -> None:
+        self._deadline = deadline
+        self._margin = min(max(deadline.seconds_left, 0), 1) * _MARGIN
+
+    @property
+    def left(self) -> float:
+        return (self._deadline.seconds_left - self._margin) / _STEP_SECONDS
+
+    def allows(self, steps: float) -> bool:
+        return self.left > steps
+
+    def slices(self, cost: float, spare: float, whole: int = 0) -> Iterator[int]:
+        """Each slice aims at a third of what is left, and corrects `cost` for the next."""
+        left = self.left
+        while left > spare + max(cost, _SHORTEST_SLICE):
+            items = int(min((left - spare) / 3, _LONGEST_SLICE) / cost) or 1
+            yield items
+            before, left = left, self.left
+            cost = max((before - left) / items, cost / 2, 1e-3)

@@ -26,14 +26,14 @@ from meshslot_controller.planning.search.table import (
 )
 
 BASE_CLASH_WEIGHT = 1.0
-BASE_STOCK_WEIGHT = 0.5
-_CLASH_GAIN = 2.0
-_STOCK_GAIN = 2.0
+BASE_STOCK_WEIGHT = 0.3
+_WEIGHT_GAIN = 0.3
 _FADE = 0.97
 _FADE_STEPS_A_NODE = 10
 _TRADE_STEPS_A_NODE = 20
 _REROUTE_CHANCE = 0.3
-_GAIN = 1e-3
+_STUBBORN = 1.5
+_ROUNDING = 1e-3
 
 
 @kernel
@@ -154,13 +154,17 @@ def _mend(graph: Graph, table: Table, keep_forest: bool) -> None:
     cost = shift(graph, table, side, sender, child, -1, source)
     cost += shift(graph, table, side, sender, child, 1, ANY_SLOT)
     keep(graph, table)
-    if cost < -_GAIN:
+    if cost < -_ROUNDING:
         return
     if clashes:
-        cell[CLASH_WEIGHT, fault] += _CLASH_GAIN
+        cell[CLASH_WEIGHT, fault] += _WEIGHT_GAIN
     else:
-        cell[STOCK_WEIGHT, fault] += _STOCK_GAIN
-    if not keep_forest and uniform(table.dice) < _REROUTE_CHANCE:
+        cell[STOCK_WEIGHT, fault] += _WEIGHT_GAIN
+    if (
+        not keep_forest
+        and cell[CLASH_WEIGHT, fault] >= _STUBBORN
+        and uniform(table.dice) < _REROUTE_CHANCE
+    ):
         reroute(graph, table, side, child, float(cell[CLASH_WEIGHT, fault]))
 
 

@@ -22,9 +22,8 @@ _DESCEND = 0.45
 _FEW_PACKETS = 10
 _DETOUR_HOPS = 4.0
 _BUSY_PARENT_HOPS = 1.0
-_HOP_COST = 0.1
-_TOLERANCE = 0.3
-_HOPELESS = 10.0
+_TOLERANCE = 0.2
+_HOPELESS = 3.0
 _LOOP = 1 << 30
 
 
@@ -113,7 +112,7 @@ def _move(graph: Graph, table: Table, router: int, link: int, tolerance: float) 
     old_depth, new_depth = _depth(table, old, nobody), _depth(table, new, nobody)
     if _flow(table, router) * (old_depth + new_depth + 4) > len(table.changes):
         return False
-    cost = _HOP_COST * _flow(table, router) * (new_depth - old_depth) - tolerance
+    cost = -tolerance
     fork, climber, joined = old, new, 0
     while fork != climber:
         if old_depth > new_depth:
