@@ -16,14 +16,14 @@ from random import Random
 
 import aiomqtt
 from prometheus_client.parser import text_string_to_metric_families
-from support.live import controller
-from support.mosquitto import mosquitto
-from support.programs import fetch
 
 from meshslot_controller.planning import field_mesh
 from meshslot_lab.emulation import true_neighbours
 from meshslot_protocol.messages import Presence, Queue, Report
 from meshslot_protocol.topics import Topics
+from support.live import controller
+from support.mosquitto import mosquitto
+from support.programs import fetch
 
 TOPICS = Topics("default")
 MOST_BYTES, AWAY_SECONDS, SAMPLE_SECONDS = 500e6, 5, 10

@@ -10,11 +10,10 @@ import signal
 import sys
 import time
 
+from meshslot_controller.planning import field_mesh
 from support.live import controller, live_mesh
 from support.mosquitto import mosquitto
 from support.programs import eventually
-
-from meshslot_controller.planning import field_mesh
 
 TARGETS = {"kill -9 of the leader": 3.0, "broker restart": 5.0}
 
