@@ -4,11 +4,13 @@ Example: nice .venv/bin/python benchmarks/seed_sweep.py --seeds 1000
 """
 
 import argparse
+import gc
 import sys
 import time
 from collections import Counter
 from random import Random
 
+from meshslot_controller.planning import load_kernels
 from meshslot_lab.simulator import FAULTS, simulate
 from meshslot_lab.simulator.variety import varied_simulation
 
@@ -23,6 +25,8 @@ def main() -> None:
     parser.add_argument("--kinds", type=int, default=len(FAULTS), help="draw this many faults")
     parser.add_argument("--log", action="store_true", help="print the log of a failed run")
     options = parser.parse_args()
+    load_kernels()
+    gc.freeze()
     totals: Counter[str] = Counter()
     for done, seed in enumerate(range(options.first, options.first + options.seeds), 1):
         simulation = varied_simulation(seed)

@@ -1,5 +1,6 @@
 """`meshslot simulate`."""
 
+import gc
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -46,6 +47,7 @@ def simulate(
     kinds = _kinds_in(faults, simulator.FAULTS)
     with compile_notice():
         load_kernels(settings.planner)
+    gc.freeze()
     try:
         simulation = simulator.Simulation(mesh, settings, seed, load=load)
         summary = simulator.simulate(simulation, seconds, kinds)

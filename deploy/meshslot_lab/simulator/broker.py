@@ -27,7 +27,7 @@ class Session:
     filters: Sequence[str]
     will: Publish | None
     receive: Callable[["Session", Publish], None]
-    """`retain` is set on a message that was stored before this session began."""
+    """`retain` is set on a message that the broker gives out as a stored one."""
     lose: Callable[["Session"], None]
     """Tells the client that the connection is gone."""
     intact: bool = True
@@ -39,7 +39,6 @@ class Broker:
         self._sessions: dict[Session, dict[tuple[bool, int], float]] = {}  # see `_carry`
         self._subscribers: dict[str, list[Session]] = defaultdict(list)
         self._retained: dict[str, Publish] = {}
-        self._latest: dict[str, Publish] = {}
         self._records: list[tuple[str, list[Publish]]] = []
         self._life = 0
         self.running = True
@@ -58,12 +57,9 @@ class Broker:
         self._sessions[session] = defaultdict(float)
         for pattern in session.filters:
             self._subscribers[pattern].append(session)
-        for topic, message in self._latest.items():
+        for topic, message in self._retained.items():
             if topic in session.filters or _any_node(topic) in session.filters:
-                if topic in self._retained:
-                    self._carry(session, self._retained[topic], inward=False)
-                elif not message.qos and self._chance.strikes("retained_message"):
-                    self._carry(session, replace(message, retain=True), inward=False)
+                self._carry(session, message, inward=False)
 
     def sever(self, session: Session, will_after: float | None) -> None:
         """End a connection without a word to its client."""
@@ -91,7 +87,6 @@ class Broker:
     def _distribute(self, message: Publish, life: int) -> None:
         if life != self._life or not self.running:
             return
-        self._latest[message.topic] = message
         for ending, messages in self._records:
             if message.topic.endswith(ending):
                 messages.append(message)
@@ -99,6 +94,8 @@ class Broker:
             self._retained[message.topic], message = message, replace(message, retain=False)
         for pattern in message.topic, _any_node(message.topic):
             for session in self._subscribers.get(pattern, ()):
+                if not message.qos and self._chance.strikes("retained_message"):
+                    self._carry(session, replace(message, retain=True), inward=False)
                 self._carry(session, message, inward=False)
 
     def _carry(self, session: Session, message: Publish, *, inward: bool) -> None:

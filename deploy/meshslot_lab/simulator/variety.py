@@ -18,7 +18,7 @@ def varied_simulation(seed: int) -> Simulation:
         (replace(node, antennas=random.choice(antennas)) for node in field.nodes.values()),
         (replace(link, csi=random.random() > 0.1) for link in field.links),
     )
-    slot_ms = random.choice((10, 20, 40, 40))
+    slot_ms = random.choice((10, 20, 40, 40, 40, 40))
     settings = ControllerSettings.model_construct(
         planner=random.choice(("search", "paper")),
         slot_ms=slot_ms,
