@@ -43,7 +43,8 @@ export function batchView(select) {
 
 function facts(batch, status) {
   const rounds = batch.rounds > 1 ? `, ${batch.rounds} rounds` : "";
-  return `${number(batch.number)}: ${counted(batch.slots, "slot")} of ${status.slot_ms} ms${rounds}`;
+  const slots = counted(batch.slots, "slot");
+  return `no. ${number(batch.number)}: ${slots} of ${status.slot_ms} ms${rounds}`;
 }
 
 function whyEmpty(status, all) {

@@ -10,12 +10,14 @@ export class Camera {
   shift = [0, 0];
   /** Whether the last press moved the map, and so was no click. */
   dragged = false;
+  /** The shown point that the buttons bring to the centre, if any. */
+  aim = null;
 
   constructor(canvas, redraw) {
     [this.canvas, this.redraw] = [canvas, redraw];
     const centre = () => [canvas.clientWidth / 2, canvas.clientHeight / 2];
-    byId("zoom-in").addEventListener("click", () => this.#scale(2, centre()));
-    byId("zoom-out").addEventListener("click", () => this.#scale(0.5, centre()));
+    byId("zoom-in").addEventListener("click", () => this.#scale(2, this.aim ?? centre(), centre()));
+    byId("zoom-out").addEventListener("click", () => this.#scale(0.5, this.aim ?? centre(), centre()));
     canvas.addEventListener("wheel", (event) => {
       if (!event.ctrlKey) return;
       event.preventDefault();
@@ -39,11 +41,12 @@ export class Camera {
     return point.map((value, axis) => value * this.zoom + this.shift[axis]);
   }
 
-  #scale(factor, about) {
+  #scale(factor, about, to = about) {
     const before = this.zoom;
     this.zoom = Math.min(Math.max(before * factor, 1), MOST_ZOOM);
     this.canvas.classList.toggle("zoomed", this.zoom > 1);
-    this.#move(about.map((at, axis) => at - ((at - this.shift[axis]) * this.zoom) / before));
+    const grown = this.zoom / before;
+    this.#move(about.map((at, axis) => to[axis] - (at - this.shift[axis]) * grown));
   }
 
   #move(shift) {

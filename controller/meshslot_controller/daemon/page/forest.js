@@ -2,8 +2,9 @@
 
 import { stateOf } from "./text.js";
 
-// Steps of the golden ratio keep any number of hues apart. Red is left for faults.
-const hueOf = (tree) => 55 + ((0.7 + tree * 0.618) % 1) * 290;
+// Red is left for faults. After the first few, steps of the golden ratio keep hues apart.
+const HUES = [258, 150, 325, 62, 200, 108, 292];
+const hueOf = (tree) => HUES[tree] ?? 55 + ((tree * 0.618) % 1) * 290;
 
 export class Forest {
   constructor(nodes) {

@@ -26,7 +26,7 @@ const state = {
 const search = byId("search");
 const views = [
   showTiles,
-  mapView(select, redraw),
+  mapView(select),
   historyView(),
   batchView(select),
   tableView(select, redraw),

@@ -2,17 +2,19 @@
 
 import { Camera } from "./camera.js";
 import { begin, explain, font, label, line, shortened } from "./canvas.js";
-import { append, byId, clockOf, counted, fill, notesOf, printable, stateOf, write } from "./text.js";
+import {
+  append, byId, clockOf, counted, fill, notesOf, printable, stateOf, write,
+} from "./text.js";
 
 const MARGIN = 18;
 const REACH_PIXELS = 14;
 const DIMMED = 0.18;
 const MOST_NAMES = 90;
 
-export function mapView(select, redraw) {
+export function mapView(select) {
   const canvas = byId("map");
-  const camera = new Camera(canvas, redraw);
-  let shown = [];
+  let [latest, shown] = [null, []];
+  const camera = new Camera(canvas, () => latest && draw(latest));
 
   function nodeAt(x, y) {
     const distance = ({ at }) => Math.hypot(at[0] - x, at[1] - y);
@@ -24,8 +26,7 @@ export function mapView(select, redraw) {
     if (!camera.dragged) select(nodeAt(event.offsetX, event.offsetY)?.id ?? null);
   });
 
-  return ({ map, mapFailed, forest, focus, selected }) => {
-    listTrees(forest, selected, select);
+  function draw({ map, mapFailed, forest, focus }) {
     const { pen, width, height, theme } = begin(canvas);
     const points = fit(map.nodes, width, height).map((point) => camera.project(point));
     const places = new Map(map.nodes.map(([id], index) => [id, points[index]]));
@@ -37,7 +38,7 @@ export function mapView(select, redraw) {
 
     const room = Math.sqrt((width * height) / (shown.length || 1)) * camera.zoom;
     const radius = Math.min(Math.max(room / 11, 1.6), 5.5);
-    pen.globalAlpha = focus ? 0.4 : 0.8;
+    pen.globalAlpha = focus ? 0.5 : 1;
     for (const [a, b] of map.links) line(pen, [points[a], points[b]], theme.faint, 0.7);
     for (const { node, at, lit } of shown.filter(({ node }) => places.has(node.parent))) {
       pen.globalAlpha = lit ? 1 : DIMMED;
@@ -52,8 +53,21 @@ export function mapView(select, redraw) {
     pen.globalAlpha = 1;
     const inView = ({ at: [x, y], lit }) => lit && x > 0 && x < width && y > 0 && y < height;
     name(pen, shown.filter(inView).reverse(), radius, width, theme);
+    camera.aim = focus && middleOf(shown.filter(({ lit }) => lit).map(({ at }) => at));
+  }
+
+  return (model) => {
+    listTrees(model.forest, model.selected, select);
+    draw((latest = model));
   };
 }
+
+function middleOf(points) {
+  const mean = (axis) => points.reduce((sum, point) => sum + point[axis], 0) / points.length;
+  return points.length ? [mean(0), mean(1)] : null;
+}
+
+const isSpecial = ({ node }) => node.gateway || node.state !== "ok";
 
 /** What matters most is drawn on top, and named first. */
 const weight = ({ node, lit }) => 4 * lit + 2 * node.gateway + (node.state !== "ok");
@@ -94,9 +108,10 @@ function mark(pen, node, [x, y], radius, colour, theme) {
 
 /** Name all nodes if they are few, or else gateways and faults; never one name over another. */
 function name(pen, inView, radius, width, theme) {
-  const special = inView.filter(({ node }) => node.gateway || node.state !== "ok");
+  const special = inView.filter(isSpecial);
+  const named = inView.length > MOST_NAMES ? special.slice(0, MOST_NAMES) : inView;
   const taken = [];
-  for (const { node, at } of inView.length > MOST_NAMES ? special.slice(0, MOST_NAMES) : inView) {
+  for (const { node, at } of named) {
     pen.font = node.gateway ? font(11, 600) : font(10);
     const text = shortened(node.id);
     const [length, gap, y] = [pen.measureText(text).width, radius + 5, at[1]];
@@ -104,7 +119,10 @@ function name(pen, inView, radius, width, theme) {
       x > 0 &&
       x + length < width &&
       !taken.some((t) => Math.abs(t.y - y) < 11 && t.x < x + length && x < t.x + t.length);
-    const x = [at[0] + gap, at[0] - gap - length].find(isFree);
+    const hidesNoNode = (x) =>
+      !named.some(({ at: [u, v] }) => Math.abs(v - y) < 9 && u > x - 4 && u < x + length + 4);
+    const sides = [at[0] + gap, at[0] - gap - length].filter(isFree);
+    const x = sides.find(hidesNoNode) ?? sides.find(() => isSpecial({ node }));
     if (x === undefined) continue;
     taken.push({ x, y, length });
     [pen.strokeStyle, pen.lineWidth] = [theme.card, 3];

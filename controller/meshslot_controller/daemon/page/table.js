@@ -83,7 +83,8 @@ export function tableView(select, redraw) {
       .map(({ node }) => node);
     const lastPage = Math.max(Math.ceil(nodes.length / PAGE_ROWS) - 1, 0);
     page = Math.min(Math.max(page, 0), lastPage);
-    const [first, rows] = [page * PAGE_ROWS, nodes.slice(page * PAGE_ROWS).slice(0, PAGE_ROWS)];
+    const first = page * PAGE_ROWS;
+    const rows = nodes.slice(first, first + PAGE_ROWS);
     const range = `${number(first + 1)}–${number(first + rows.length)} of ${number(nodes.length)}`;
     write(byId("nodes-facts"), rows.length ? range : focus ? "none matches" : "none");
     [byId("previous").disabled, byId("next").disabled] = [page === 0, page === lastPage];

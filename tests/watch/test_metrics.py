@@ -1,0 +1,81 @@
+"""Which series a controller has, through its core in virtual time."""
+
+import subprocess
+
+from meshslot_protocol.messages import Executed, Queue
+from support.in_process import ROOT
+from support.meshes import sketch
+from support.metrics_page import COMMAND, metrics_page
+from support.programs import require
+from support.watched import Watched, samples
+
+
+def leading(links="s-A A-B s2-C", **settings):
+    watched = Watched(sketch(links), **settings)
+    watched.next_batch()
+    return watched
+
+
+def test_the_reference_is_current():
+    assert (ROOT / "docs/metrics.md").read_text() == metrics_page(), f"run {COMMAND}"
+
+
+def test_series_of_departed_nodes_go_away():
+    watched = leading(planner="paper", slot_ms=200, batch_slots=40)
+    assert samples(watched.scrape(), "meshslot_gateway_load").keys() == {"s", "s2"}
+    del watched.says["B"], watched.says["s2"]
+    watched.run(10)
+    text = watched.scrape()
+    assert samples(text, "meshslot_agent_up") == {"s": 1, "A": 1, "B": 0, "s2": 0, "C": 1}
+    assert text.count('"B"') == text.count('"s2"') == 1
+    states = {"ok": 2, "unreachable": 1, "bad_clock": 0, "down": 2}
+    assert samples(text, "meshslot_nodes") == states
+    watched.run(600)
+    text = watched.scrape()
+    assert text.count('"B"') == text.count('"s2"') == 0
+    assert samples(text, "meshslot_nodes") == states | {"down": 0}
+
+
+def test_each_fault_that_an_alert_needs_shows():
+    watched = leading()
+    counts = Executed(tables=9, late_tables=2, dropped={"age": 3})
+    watched.says["A"] = {"config_ok": False, "executed": counts, "up": Queue(frames=4)}
+    watched.says["B"] = {"clock_error": 0.25}
+    watched.says["s"] = {"down": {"A": Queue(frames=7)}, "prefixes": ("10.0.0.0/24",)}
+    watched.says["C"] = {"prefixes": ("10.0.0.0/24",)}
+    watched.run(2)
+    watched.config.ok = False
+    text = watched.scrape()
+    assert samples(text, "meshslot_late_tables_total") == {None: 2}
+    assert samples(text, "meshslot_packets_dropped_total")["age"] == 3
+    assert samples(text, "meshslot_backlog_frames") == {"down": 7, "up": 4}
+    assert samples(text, "meshslot_router_backlog_frames") == {"A": 11, "B": 0, "C": 0}
+    assert samples(text, "meshslot_nodes")["bad_clock"] == 1
+    assert samples(text, "meshslot_clock_error_seconds")["B"] == 0.25
+    assert samples(text, "meshslot_conflicts") == {"id": 0, "prefix": 1}
+    assert samples(text, "meshslot_agents_with_bad_config") == {None: 1}
+    assert samples(text, "meshslot_config_ok") == {None: 0}
+
+
+def test_the_last_batch_is_not_shown_once_it_is_over():
+    watched = leading()
+    assert samples(watched.scrape(), "meshslot_makespan_slots")
+    watched.says.clear()
+    watched.run(15)
+    assert samples(watched.scrape(), "meshslot_leader") == {None: 1}
+    assert not samples(watched.scrape(), "meshslot_makespan_slots")
+
+
+def test_a_standby_has_the_nodes_and_a_controller_without_broker_has_none():
+    watched = leading()
+    watched.give_way()
+    standby = watched.scrape()
+    assert samples(standby, "meshslot_leader") == {None: 0}
+    assert len(samples(standby, "meshslot_agent_up")) == 5
+    assert not samples(standby, "meshslot_makespan_slots")
+    watched.lose_broker()
+    alone = watched.scrape()
+    assert samples(alone, "meshslot_broker_connected") == {None: 0}
+    assert "node=" not in alone
+    for text in standby, alone:
+        subprocess.run([require("promtool"), "check", "metrics"], input=text.encode(), check=True)
