@@ -65,22 +65,28 @@ class EmulatedMesh:
 
 
 class _Air:
-    """Settles the medium once all agents whose timers rang together have sent."""
+    """Settles the medium once all agents whose timers rang together have sent.
+
+    If those are many, it settles in between. Otherwise sending would use up the slot, no
+    acknowledgement would leave in time, and all would be sent again.
+    """
 
     def __init__(self, medium: Medium) -> None:
-        self._medium, self._settling = medium, False
+        self._medium, self._settle_by = medium, math.inf
         self.receivers: dict[str, Receive] = {}
 
     def transmit(self, sender: str, burst: Burst) -> None:
         # The agent looked at the clock a moment ago, and a stall since then is not its fault.
         if (now := time.time()) < burst.until:
             self._medium.transmit(sender, burst, now, burst.until)
-            if not self._settling:
-                self._settling = True
+            if self._settle_by == math.inf:
+                self._settle_by = now + (burst.until - now) / 4
                 asyncio.get_running_loop().call_soon(self._settle)
+            elif now > self._settle_by:
+                self._settle()
 
     def _settle(self) -> None:
-        self._settling = False
+        self._settle_by = math.inf
         for arrival in self._medium.settle(math.inf):
             self.receivers[arrival.receiver](arrival.data)
 

@@ -1,10 +1,13 @@
 """Carries bursts between agents, and destroys and counts what the physics does not allow."""
 
+import math
 from collections import Counter
 from typing import NamedTuple
 
 from meshslot_agent.core import Burst
 from meshslot_lab.medium.ether import Emission, Ether, Fate, Physics
+
+_Judged = tuple[Emission, list[Fate]]
 
 
 class Arrival(NamedTuple):
@@ -19,12 +22,23 @@ class Medium:
     def __init__(self, physics: Physics) -> None:
         self._physics, self._ether = physics, Ether()
         self._unsettled: list[Emission] = []
-        self._settled_early: dict[Emission, list[Fate]] = {}
-        self.fates: Counter[Fate] = Counter()
+        self._settled: list[_Judged] = []
+        self._overtaken: list[_Judged] = []  # settled before another burst joined them on the air
+        self._fates: Counter[Fate] = Counter()
+
+    @property
+    def fates(self) -> Counter[Fate]:
         """Of all frames so far, acknowledgements included."""
+        self._judge_again(self._overtaken)
+        return self._fates
 
     def transmit(self, sender: str, burst: Burst, start: float, end: float) -> None:
         """Put a burst on the air, from and until these true times."""
+        if self._overtaken and self._overtaken[0][0].end <= start:
+            self._judge_again(self._overtaken)
+            self._overtaken = [judged for judged in self._overtaken if judged[0].end > start]
+        self._overtaken += (judged for judged in self._settled if judged[0].end > start)
+        self._settled.clear()
         emission = Emission(sender, burst, start, end)
         self._ether.add(emission)
         self._unsettled.append(emission)
@@ -36,25 +50,20 @@ class Medium:
         to answer. A collision with a burst that starts after that is still counted.
         """
         due = [emission for emission in self._unsettled if emission.end <= ending_by]
-        if not due:
-            return []
         self._unsettled = [emission for emission in self._unsettled if emission.end > ending_by]
-        self._count_late_collisions(min(emission.start for emission in due))
         arrivals = []
         for emission in due:
-            fates = self._settled_early[emission] = self._physics.judge(emission, self._ether)
-            self.fates.update(fates)
+            fates = self._physics.judge(emission, self._ether)
+            self._settled.append((emission, fates))
+            self._fates.update(fates)
             for (receiver, data), fate in zip(emission.burst.frames, fates, strict=True):
                 if fate == "arrives":
                     arrivals.append(Arrival(emission.sender, receiver, data))
         return arrivals
 
-    def _count_late_collisions(self, since: float) -> None:
-        self._settled_early = {
-            e: fates for e, fates in self._settled_early.items() if e.end > since
-        }
-        for emission, fates in self._settled_early.items():
+    def _judge_again(self, judged: list[_Judged]) -> None:
+        for emission, fates in judged:
             for index, fate in enumerate(self._physics.judge(emission, self._ether)):
                 if fate == "collision" and fates[index] == "arrives":
                     fates[index] = fate
-                    self.fates.update({"collision": 1, "arrives": -1})
+                    self._fates.update({"collision": 1, "arrives": -1})
