@@ -1,6 +1,5 @@
 """Carries bursts between agents, and destroys and counts what the physics does not allow."""
 
-import math
 from collections import Counter
 from typing import NamedTuple
 
