@@ -15,10 +15,10 @@ LINKS = "west-A west-B A-C B-C C-D east-E east-F A-E B-F"
 ROUTERS = set("ABCDEF")
 
 
-def two_gateways(links=LINKS):
+def two_gateways(links=LINKS, antennas=2):
     ends = [link.split("-") for link in links.split()]
     names = dict.fromkeys(name for link in ends for name in link)
-    return Mesh([Node(name, len(name) > 1, antennas=2) for name in names], [Link(*e) for e in ends])
+    return Mesh([Node(name, len(name) > 1, antennas) for name in names], [Link(*e) for e in ends])
 
 
 def settings(**changes):

@@ -46,8 +46,8 @@ class Simulation(World):
             agent.start()
         for _ in range(controllers):
             self.add_controller()
-        self._repeat(_AUDIT_SECONDS, self._audit)
-        self._repeat(_WEIGH_SECONDS, self._weigh)
+        for seconds, check in (_AUDIT_SECONDS, self._audit), (_WEIGH_SECONDS, self._weigh):
+            self.timeline.after(seconds, self._repeat, seconds, check)
 
     @property
     def now(self) -> float:
