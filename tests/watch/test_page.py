@@ -68,7 +68,9 @@ def test_every_picture_is_drawn_in_colour_and_fits_any_screen(page):
         page.look(width, 900, scheme)
         page.wait_for("document.getElementById('map').width === map.clientWidth")
         coloured = page.evaluate("""[...document.querySelectorAll("canvas")].map((one) => {
-            const { data } = one.getContext("2d").getImageData(0, 0, one.width, one.height);
+            const copy = new OffscreenCanvas(one.width, one.height).getContext("2d");
+            copy.drawImage(one, 0, 0);
+            const { data } = copy.getImageData(0, 0, one.width, one.height);
             return data.filter((red, at) => at % 4 === 0 && data[at + 2] - red > 100).length;
         })""")
         assert len(coloured) == 3

@@ -1,11 +1,10 @@
 """The status page's map. Nodes keep their places until a new node or link appears."""
 
 import asyncio
-import contextlib
 import json
 import os
 import sys
-from subprocess import PIPE
+from subprocess import PIPE, Popen
 from typing import NamedTuple
 
 from aiohttp import web
@@ -63,22 +62,19 @@ def _graph_of(sighting: Sighting) -> _Graph:
     return _Graph(ids, frozenset((a, b) for a, b in pairs if a != b and a in ids and b in ids))
 
 
+def _start_placing() -> Popen[bytes]:
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    command = sys.executable, *_PROGRAM
+    return Popen(command, stdin=PIPE, stdout=PIPE, stderr=PIPE, env=env, start_new_session=True)
+
+
 async def _place(graph: _Graph) -> dict[str, list[float]]:
-    child = await asyncio.create_subprocess_exec(
-        sys.executable,
-        *_PROGRAM,
-        stdin=PIPE,
-        stdout=PIPE,
-        stderr=PIPE,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-        start_new_session=True,
-    )
+    """A thread waits for the child, as asyncio's own would outlive a loop that is stopping."""
+    child = _start_placing()
     try:
-        places, complaint = await child.communicate(await asyncio.to_thread(to_json, graph))
+        places, complaint = await asyncio.to_thread(lambda: child.communicate(to_json(graph)))
     finally:
-        with contextlib.suppress(ProcessLookupError):
-            child.kill()
-        await child.wait()
+        child.kill()
     if child.returncode:
         log.warning("cannot lay out the map: status %d, %r", child.returncode, complaint[-200:])
         raise web.HTTPInternalServerError(text="cannot lay out the map\n")
