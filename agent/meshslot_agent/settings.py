@@ -4,6 +4,7 @@ import ipaddress
 import re
 import socket
 from functools import lru_cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -126,6 +127,8 @@ class AgentSettings(DaemonSettings, SensingSettings):
     def check_files(self) -> None:
         super().check_files()
         self.read_mesh_key()
+        if (self.csi_files or self.sdr) and not all(map(find_spec, ("numpy", "csiread"))):
+            raise InputError("csi_files and sdr need numpy and csiread, which a slim install lacks")
 
     def read_mesh_key(self) -> bytes | None:
         if self.mesh_key_file is None:

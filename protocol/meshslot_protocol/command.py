@@ -15,3 +15,6 @@ def run_command(app: typer.Typer) -> None:
     except InputError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)
+    except ModuleNotFoundError as error:
+        print(f"error: this needs {error.name}, which a slim install lacks", file=sys.stderr)
+        sys.exit(2)

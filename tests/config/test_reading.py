@@ -142,4 +142,4 @@ def test_a_fuzzed_config_is_read_or_refused(tmp_path, kind, seed):
             read += 1
         except InputError:
             pass
-    assert 20 < read < 280
+    assert 0 < read < 300

@@ -75,9 +75,10 @@ def installed_with(requirements):
             yield from installed_with(metadata.requires(requirement.name) or ())
 
 
-def test_the_agent_runs_on_the_routers_requirements_alone():
+def slim_install_of(package):
+    """The command that runs a script as if only the routers' requirements were installed."""
     slim = set(installed_with(ROUTER_REQUIREMENTS))
-    absent = ["meshslot_controller", "meshslot_lab"] + [
+    absent = [
         module
         for module, owners in metadata.packages_distributions().items()
         if not {"meshslot", *slim} & set(map(canonicalize_name, owners))
@@ -85,11 +86,26 @@ def test_the_agent_runs_on_the_routers_requirements_alone():
     assert {"numpy", "numba", "aiohttp"} <= set(absent)
     script = (
         f"import sys; sys.modules.update(dict.fromkeys({absent!r}));"
-        "from meshslot_agent.cli import main; main()"
+        f"from {package}.cli import main; main()"
     )
+    return sys.executable, "-c", script
+
+
+def test_the_agent_runs_on_the_routers_requirements_alone():
     with (
         mosquitto() as broker,
-        running(sys.executable, "-c", script, "--no-tun", "--broker", broker.url) as agent,
+        running(*slim_install_of("meshslot_agent"), "--no-tun", "--broker", broker.url) as agent,
     ):
         agent.wait_for("connected to the broker")
         assert agent.stop() == 0
+
+
+@pytest.mark.parametrize(
+    ("package", "arguments"),
+    [("meshslot_agent", ["--check"]), ("meshslot_controller", ["controller"])],
+)
+def test_what_a_slim_install_cannot_do_is_one_line(package, arguments):
+    command = *slim_install_of(package), *arguments
+    with running(*command, env={"MESHSLOT_AGENT_CSI_FILES": "r=r.dat"}) as program:
+        assert program.process.wait() == 2
+        assert re.fullmatch(r"error: .*which a slim install lacks\n", program.output)

@@ -2,7 +2,6 @@
 
 import contextlib
 import secrets
-import shutil
 import subprocess
 import sys
 from urllib.parse import quote
@@ -78,8 +77,10 @@ def site(tmp_path_factory):
     site.enrol("controller", "--certificate", "2")
     site.enrol("agent", "a/b+#", "Küche 1", "controller", "02:00:5e:00:00:02", "twin")
     site.enrol("agent", "--certificate", "02:00:5e:00:00:01", "c/d+#", "127.0.0.1")
-    shutil.copy(SHIPPED / "acl", site.folder / "broker")
-    # The ports and the folder are all that differ from what is shipped.
+    site.enrol("agent", "--certificate", "stolen")
+    revoked = "\nuser stolen\ntopic deny #\n"
+    (site.folder / "broker/acl").write_text((SHIPPED / "acl").read_text() + revoked)
+    # The ports and the folder are all that differ from the shipped config.
     second = free_port()
     text = "".join(file.read_text() for file in sorted(SHIPPED.glob("*.conf")))
     text = text.replace("/etc/mosquitto/meshslot", str(site.folder / "broker"))

@@ -80,6 +80,16 @@ def test_an_agent_can_neither_throw_out_a_controller_nor_leave_anothers_will(sit
         assert [message.topic for message in heard] == [TOPICS.of(agent, "presence")]
 
 
+def test_a_revoked_certificate_is_of_no_use(site):
+    with site.client("controller@1") as (controller, heard):
+        listen(controller, "#")
+        for agent in "stolen", VICTIM:
+            with site.client(agent) as (client, _):
+                say(client, TOPICS.of(agent, "report"))
+        eventually(lambda: heard)
+        assert [message.topic for message in heard] == [TOPICS.of(VICTIM, "report")]
+
+
 def test_an_agents_certificate_cannot_serve_as_the_brokers(site):
     home = site.home("127.0.0.1")
     server = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
