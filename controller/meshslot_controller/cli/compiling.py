@@ -16,7 +16,7 @@ def compile_notice() -> Iterator[None]:
 
         def on_start(self, _: object) -> None:
             if not self.told:
-                tell("Compiling the planner's kernels. This happens once, and takes 10 to 30 s.")
+                tell("Compiling the planner's kernels. This happens once, and can take a minute.")
             self.told = True
 
         def on_end(self, _: object) -> None:
