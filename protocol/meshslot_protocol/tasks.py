@@ -27,6 +27,8 @@ def stop_signals() -> Iterator[asyncio.Event]:
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     for number in signal.SIGINT, signal.SIGTERM:
         loop.add_signal_handler(number, stop.set)
+        # The loop learns of a signal through a pipe, which many MQTT clients can fill up.
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
     try:
         yield stop
     finally:
