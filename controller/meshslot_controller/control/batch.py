@@ -67,6 +67,9 @@ class BatchJob(Job):
 
         slots = filled.makespan or self.least_slots
         rounds = max(min(round(self.least_slots / slots), settings.batch_slots // slots), 1)
+        if shares.satisfied and self.least_slots == settings.batch_slots:
+            # Planning and delivery barely keep up, and nobody is waiting for the airtime.
+            slots = settings.batch_slots // rounds
         drained, unused = demand.sources(granted)
         duties = duties_of(plan, unused)
         return Batch(

@@ -54,7 +54,7 @@ class Shares:
             self._taken = bisect_right(range(1, capacity), most_slots, key=self._length)
         self.mesh = self._with_first(self._taken)
         """With the demand that this batch takes."""
-        self._satisfied = self._taken == len(self._order) and bool(
+        self.satisfied = self._taken == len(self._order) and bool(
             (demand.backlog.ravel() <= most)[self._fits].all()
         )
 
@@ -68,7 +68,7 @@ class Shares:
         flows = self._by_need[idle[self._by_need]]
         if with_backlog:
             flows = np.concatenate([self._order[self._taken :], flows])
-        spare = max(least_slots - schedule.makespan, 0) if self._satisfied else 0
+        spare = max(least_slots - schedule.makespan, 0) if self.satisfied else 0
         room = (self._most_slots - schedule.makespan) // 2
         deepest = int(view.depth.max(initial=0)) if spare else 0
         filled = []

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from meshslot_controller.settings import ControllerSettings
 
 _NODES, _GATEWAYS = 60, 4
+_LEAD_MS_PER_NODE, _LONGEST_LEAD_MS = 3.0, 20_000.0
 
 
 @mesh_options
@@ -65,7 +66,7 @@ def demo(
     if snr_db is not None and not -100 <= snr_db <= 100:
         raise InputError(f"--snr-db is {snr_db:g}, not -100 to 100")
     flags = {"brokers": broker or None, "http": http, "planner": planner}
-    settings = _with_demo_defaults(emulation_settings(config, slot_ms, flags))
+    settings = emulation_settings(config, slot_ms, flags)
     mesh = load_mesh(file, options) if file else None
 
     import asyncio
@@ -80,6 +81,7 @@ def demo(
     with compile_notice():
         load_kernels("paper")
     mesh = mesh or field_mesh(_NODES, _GATEWAYS, seed)
+    settings = _with_demo_defaults(settings, len(mesh.ids))
     display = QuietDisplay() if as_json else LiveDisplay(file.name if file else "generated mesh")
     logging.getLogger("meshslot").addHandler(display)
     own_broker = "brokers" not in settings.model_fields_set
@@ -100,11 +102,13 @@ def demo(
     print(json.dumps(summary) if as_json else ", ".join(words))
 
 
-def _with_demo_defaults(settings: "ControllerSettings") -> "ControllerSettings":
+def _with_demo_defaults(settings: "ControllerSettings", nodes: int) -> "ControllerSettings":
     """Keep clear of a real mesh on the same broker, and of a real controller's port."""
     from meshslot_protocol.settings import Endpoint
 
-    defaults = {"mesh": "demo"}
+    # One process reads all agents' tables, one after the other.
+    lead_ms = min(max(settings.max_lead_ms, _LEAD_MS_PER_NODE * nodes), _LONGEST_LEAD_MS)
+    defaults = {"mesh": "demo", "max_lead_ms": lead_ms}
     if "http" not in settings.model_fields_set:
         usual = Endpoint.parse(settings.http)
         try:

@@ -24,12 +24,15 @@ from meshslot_protocol.tasks import calm_collector, first_to_end, stop_signals
 
 _BROKER_PATIENCE_SECONDS = 15.0
 _OFFER_SECONDS = 0.004
+_MOSTLY_IN_TIME = 0.25
+"""Missed slots for each frame sent."""
 
 
 class Display(Protocol):
     refresh_seconds: float
 
     def started(self, url: str) -> None: ...
+    def say(self, text: str) -> None: ...
     def log(self, line: str) -> None: ...
     def refresh(self, status: Status, emulated: EmulatedMesh, seconds: float) -> None: ...
 
@@ -74,6 +77,11 @@ class Demo:
                 "routers": sum(node.parent is not None for node in status.nodes),
                 "batches": status.batches[-1].number if status.batches else 0,
             } | accounts
+            if status.executed["missed_slots"] > _MOSTLY_IN_TIME * status.executed["frames_sent"]:
+                self.display.say(
+                    f"This machine could not play all agents in time: they missed "
+                    f"{status.executed['missed_slots']:,} slots. Try a larger --slot-ms."
+                )
 
     async def _start(self, stack: contextlib.AsyncExitStack, emulated: EmulatedMesh) -> None:
         """The agents go first, so that the first batch is for the whole mesh."""
