@@ -18,7 +18,7 @@ class Deadline:
 
 @dataclass(frozen=True)
 class Steps:
-    """Try this many moves. With the same seed, the result is the same on every machine."""
+    """Do this many steps, each about one small move. A seed then gives the same plan anywhere."""
 
     count: int
 

@@ -14,7 +14,7 @@ from meshslot_controller.planning.schedule import Schedule, length_of
 from meshslot_controller.planning.search.convert import name_packets
 from meshslot_controller.planning.search.dice import new_dice
 from meshslot_controller.planning.search.pace import new_pace
-from meshslot_controller.planning.search.walk import Walk, makespan, pass_steps
+from meshslot_controller.planning.search.walk import Walk, finishing_steps, makespan
 
 __all__ = ["search"]
 
@@ -33,7 +33,7 @@ def search(
     It stops at the lower bound. A budget in steps holds for each thread, and gives the same
     schedule for the same `seed` and `threads`.
     """
-    if not new_pace(budget).allows(3 * pass_steps(start)):
+    if not new_pace(budget).allows(4 * finishing_steps(start)):
         return start
     down, up = direction_bound(mesh.graph, mesh.down), direction_bound(mesh.graph, mesh.up)
     down_is_long, up_is_long = length_of(start.down) > down, length_of(start.up) > up

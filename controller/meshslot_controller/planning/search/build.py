@@ -18,6 +18,7 @@ from meshslot_controller.planning.search.dice import Dice, uniform
 _OVERHEARS = 0.4
 _CALMER_END = 0.3
 _PART_LOAD_PENALTY = 0.85
+_FEWEST_BUCKETS = 64
 
 
 class Draft(NamedTuple):
@@ -42,21 +43,23 @@ def fill_slots(graph: Graph, draft: Draft, dice: Dice, count: int, slots: int) -
     loads, held, hops = draft
     size, share = len(held), _OVERHEARS * (0.5 + uniform(dice))
     air = Air(np.zeros((1, size), np.int8), np.zeros((1, size), np.uint8))
-    urgency, after = np.zeros(size), np.zeros(size, np.int32)
+    nodes, unfinished, urgency = np.arange(size), size, np.zeros(size)
     # A bucket sort. Its lists hold each node's number plus 1, and end with 0.
-    bucket = np.zeros(size + 64, np.int32)
+    bucket, after = np.zeros(size + _FEWEST_BUCKETS, np.int32), np.zeros(size, np.int32)
     slot = hops[count - 1, SLOT] if count else 0
     for _ in range(slots):
-        most, top = 0.0, 63
-        for node in range(size):
-            air.role[0, node] = air.spent[0, node] = 0
-            urgency[node] = 0.0
-            if held[node] and loads[node].parent >= 0:
-                urgency[node] = _urgency(loads, node, held[node], share)
-                most, top = max(most, urgency[node]), top + 1
-        if not most:
+        most, listed, unfinished = 0.0, unfinished, 0
+        for number in range(listed):
+            node = nodes[number]
+            if loads[node].got:
+                nodes[unfinished], unfinished = node, unfinished + 1
+                urgency[node] = _urgency(loads, node, held[node], share) if held[node] else 0.0
+                most = max(most, urgency[node])
+        if not unfinished:
             return count, True
-        for node in range(size):
+        air.role[0] = air.spent[0] = 0
+        top = unfinished + _FEWEST_BUCKETS - 1
+        for node in nodes[:unfinished]:
             if urgency[node]:
                 rank = int(urgency[node] * (top / most))
                 after[node], bucket[rank] = bucket[rank], node + 1

@@ -7,7 +7,6 @@ from meshslot_controller.planning.kernel import Ints, kernel
 from meshslot_controller.planning.mesh import Graph
 from meshslot_controller.planning.schedule import CHILD, PACKETS, ROUTER, SLOT, Schedule, length_of
 from meshslot_controller.planning.search.dice import Dice
-from meshslot_controller.planning.search.repair import BASE_CLASH_WEIGHT, BASE_STOCK_WEIGHT
 from meshslot_controller.planning.search.table import (
     CHANGE,
     CLASH_WEIGHT,
@@ -25,6 +24,8 @@ from meshslot_controller.planning.search.table import (
 )
 
 _MOST_CHANGES = 2048
+_FIRST_CLASH_WEIGHT = 1.0
+_FIRST_STOCK_WEIGHT = 0.3
 
 
 def to_table(graph: Graph, schedule: Schedule, bounds: tuple[int, int], dice: Dice) -> Table:
@@ -74,8 +75,8 @@ def _fill(graph: Graph, table: Table, parent: Ints, sides: tuple[Ints, Ints]) ->
             table.node[node].streams = graph.streams[link_entry(graph, node, parent[node])]
         for slot in range(cell.shape[2]):
             cell[node, EXCESS, slot] = -graph.antennas[node] if real else 0
-            cell[node, CLASH_WEIGHT, slot] = BASE_CLASH_WEIGHT
-            cell[node, STOCK_WEIGHT, slot] = BASE_STOCK_WEIGHT
+            cell[node, CLASH_WEIGHT, slot] = _FIRST_CLASH_WEIGHT
+            cell[node, STOCK_WEIGHT, slot] = _FIRST_STOCK_WEIGHT
     for side in range(2):
         first, end = table.side[side].first, table.side[side].end
         for hop in sides[side]:

@@ -26,6 +26,7 @@ from meshslot_controller.planning.search.table import (
 
 ANY_SLOT = -1
 _TIE_BREAK = 0.05
+_WORK_A_PACKET = 40
 
 
 @inner
@@ -62,6 +63,7 @@ def shift(
             weight = cell[child, STOCK_WEIGHT, slot]
             shortage -= weight if cell[child, STOCK, slot] <= child_short else ZERO
         record(graph, table, side, sender, child, chosen, sign)
+        table.tally.work += _WORK_A_PACKET + end - first
         total += float(cost)
         stale, stale_end = chosen, chosen + 1
     return total

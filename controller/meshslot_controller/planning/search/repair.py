@@ -15,6 +15,7 @@ from meshslot_controller.planning.search.table import (
     CLASH_WEIGHT,
     EXCESS,
     GOT,
+    LANES,
     SENT,
     STOCK,
     STOCK_WEIGHT,
@@ -25,38 +26,36 @@ from meshslot_controller.planning.search.table import (
     suspect,
 )
 
-BASE_CLASH_WEIGHT = 1.0
-BASE_STOCK_WEIGHT = 0.3
-_WEIGHT_GAIN = 0.3
-_FADE = 0.97
-_FADE_STEPS_A_NODE = 10
-_TRADE_STEPS_A_NODE = 20
+_WEIGHT_GAIN = 0.2
+_STUBBORN_WEIGHT = 1.3
+"""From this weight on, a fault may also be met with another route."""
 _REROUTE_CHANCE = 0.3
-_STUBBORN = 1.5
+_TRADE_MENDS_A_NODE = 5
+_STUCK_RATIO = 4
 _ROUNDING = 1e-3
+_WORK_A_STEP = 600
 
 
 @kernel
 def repair(graph: Graph, table: Table, steps: int, keep_forest: bool) -> bool:
     """Work for some steps, and say whether the best table has met the lower bound."""
     tally, size = table.tally, len(graph.antennas)
-    stop = tally.steps + steps
+    stop = tally.work + steps * _WORK_A_STEP
     while True:
         if tally.head == tally.tail:
             _save(table)
             side = _slackest(table)
             if side < 0:
                 return True
+            if tally.work >= stop:
+                return False
             _cut(graph, table, side)
-            tally.steps += 1
-        elif tally.steps >= stop:
+        elif tally.work >= stop:
             return False
         else:
             _mend(graph, table, keep_forest)
-        if tally.steps - tally.traded_at > _TRADE_STEPS_A_NODE * size:
+        if tally.mends - tally.traded_at > _TRADE_MENDS_A_NODE * size:
             _trade(graph, table)
-        if tally.steps - tally.faded_at > _FADE_STEPS_A_NODE * size:
-            _fade(table)
 
 
 @inner
@@ -68,14 +67,15 @@ def _save(table: Table) -> None:
                 table.best[node, slot] = np.int32(table.cell[node, GOT, slot])
     for record in table.node:
         record.best_parent = record.parent
-    table.tally.improved_at = table.tally.traded_at = table.tally.steps
+    table.tally.work += table.best.size // LANES
+    table.tally.improved_at = table.tally.traded_at = table.tally.mends
 
 
 @inner
 def _slackest(table: Table) -> int:
     """Find the side above its bound that has needed the least mending; -1 if there is none."""
     down, up = table.side[0], table.side[1]
-    if up.end > up.least_end and (down.end <= down.least_end or up.steps < down.steps):
+    if up.end > up.least_end and (down.end <= down.least_end or up.mends < down.mends):
         return 1
     return 0 if down.end > down.least_end else -1
 
@@ -91,33 +91,23 @@ def _cut(graph: Graph, table: Table, side: int) -> None:
             change(graph, table, side, sender, child, slot, -1)
             shift(graph, table, side, sender, child, 1, ANY_SLOT)
             keep(graph, table)
-    table.side[side].steps = 0
-    table.side[1 - side].steps //= 2
+    table.side[side].mends = 0
+    table.side[1 - side].mends //= 2
 
 
 @inner
 def _trade(graph: Graph, table: Table) -> None:
     """Give the side that is stuck a slot from the other."""
-    table.tally.traded_at = table.tally.steps
+    table.tally.traded_at = table.tally.mends
     giver = _slackest(table)
     if giver < 0:
         return
     taker = table.side[1 - giver]
-    if taker.end < taker.last_end and taker.steps > 4 * table.side[giver].steps:
+    if taker.end < taker.last_end and taker.mends > _STUCK_RATIO * table.side[giver].mends:
         for cell in table.cell:
             cell[STOCK, taker.end] = cell[STOCK, taker.end - 1] + cell[GOT, taker.end - 1]
         taker.end += 1
         _cut(graph, table, giver)
-
-
-@inner
-def _fade(table: Table) -> None:
-    """Let the weights forget old faults."""
-    table.tally.faded_at = table.tally.steps
-    for cell in table.cell:
-        for layer, base in (CLASH_WEIGHT, BASE_CLASH_WEIGHT), (STOCK_WEIGHT, BASE_STOCK_WEIGHT):
-            for slot in range(cell.shape[1]):
-                cell[layer, slot] = base + (cell[layer, slot] - base) * _FADE
 
 
 @inner
@@ -127,27 +117,19 @@ def _mend(graph: Graph, table: Table, keep_forest: bool) -> None:
     node = table.queue[tally.head % len(table.queue)]
     tally.head += 1
     table.node[node].queued = 0
-    cell, streams, count = table.cell[node], np.float32(table.node[node].streams), 0
-    for side in range(2):
-        for at in span(table.side[side].first, table.side[side].end):
-            sent, got = cell[SENT, at], cell[GOT, at]
-            table.picks[count] = at
-            count += (
-                (clash(sent, got, cell[EXCESS, at]) > 0)
-                | (got > streams)
-                | ((cell[STOCK, at] < 0) & (sent > 0))
-            )
-    if not count:
+    slot = fault = _faulty_slot(table, node)
+    if fault < 0:
         return
     suspect(table, node)
-    slot = fault = table.picks[below(table.dice, count)]
+    cell, streams = table.cell[node], table.node[node].streams
     side = int(slot >= table.side[1].first)
-    tally.steps += 1
-    table.side[side].steps += 1
+    tally.mends += 1
+    table.side[side].mends += 1
     got = cell[GOT, slot]
     clashes = bool(clash(cell[SENT, slot], got, cell[EXCESS, slot]) > 0 or got > streams)
     child = _culprit(graph, table, node, slot, clashes)
     sender = table.node[child].parent
+    # Where a node sends too early, the hop to bring forward is its next reception.
     while slot < table.side[side].end and not table.cell[child, GOT, slot]:
         slot += 1
     source = slot if slot < table.side[side].end else ANY_SLOT
@@ -162,10 +144,27 @@ def _mend(graph: Graph, table: Table, keep_forest: bool) -> None:
         cell[STOCK_WEIGHT, fault] += _WEIGHT_GAIN
     if (
         not keep_forest
-        and cell[CLASH_WEIGHT, fault] >= _STUBBORN
+        and cell[CLASH_WEIGHT, fault] >= _STUBBORN_WEIGHT
         and uniform(table.dice) < _REROUTE_CHANCE
     ):
         reroute(graph, table, side, child, float(cell[CLASH_WEIGHT, fault]))
+
+
+@inner
+def _faulty_slot(table: Table, node: int) -> int:
+    """Draw one of the slots in which a node is at fault; -1 if there is none."""
+    cell, streams, count = table.cell[node], np.float32(table.node[node].streams), 0
+    for side in range(2):
+        for slot in span(table.side[side].first, table.side[side].end):
+            sent, got = cell[SENT, slot], cell[GOT, slot]
+            table.picks[count] = slot
+            count += (
+                (clash(sent, got, cell[EXCESS, slot]) > 0)
+                | (got > streams)
+                | ((cell[STOCK, slot] < 0) & (sent > 0))
+            )
+    table.tally.work += cell.shape[1]
+    return int(table.picks[below(table.dice, count)]) if count else -1
 
 
 @inner

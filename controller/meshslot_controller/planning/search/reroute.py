@@ -18,12 +18,15 @@ from meshslot_controller.planning.search.table import (
     span,
 )
 
-_DESCEND = 0.45
+_DESCEND_CHANCE = 0.5
+_CHEAP_PACKETS = 4
 _FEW_PACKETS = 10
 _DETOUR_HOPS = 4.0
 _BUSY_PARENT_HOPS = 1.0
 _TOLERANCE = 0.2
-_HOPELESS = 3.0
+_HOPELESS = 4.0
+"""A move is given up once it has added this much to the weighed faults."""
+_MOST_WORK = 200_000
 _LOOP = 1 << 30
 
 
@@ -34,6 +37,9 @@ def reroute(graph: Graph, table: Table, side: int, crowded: int, weight: float) 
     The heavier the fault's `weight`, the more new faults the move may bring and still be kept.
     """
     router = _pick_router(graph, table, side, crowded)
+    # Heavy routers are tried less often, so that they do not take all the time.
+    if uniform(table.dice) * _flow(table, router) > _CHEAP_PACKETS:
+        return
     link = _pick_link(graph, table, router, router)
     if link < 0:
         return
@@ -76,7 +82,7 @@ def _pick_router(graph: Graph, table: Table, side: int, router: int) -> int:
     """Follow a random packet down the tree, most often to where few others go with it."""
     got, sent = table.total[side, GOT], table.total[side, SENT]
     while sent[router] and (
-        uniform(table.dice) < _DESCEND or below(table.dice, got[router]) > _FEW_PACKETS
+        uniform(table.dice) < _DESCEND_CHANCE or below(table.dice, got[router]) > _FEW_PACKETS
     ):
         packet = below(table.dice, sent[router])
         for entry in span(graph.first[router], graph.first[router + 1]):
@@ -110,7 +116,8 @@ def _move(graph: Graph, table: Table, router: int, link: int, tolerance: float) 
     node, nobody = table.node, len(graph.antennas)
     old, new = node[router].parent, wide(graph.neighbour[link])
     old_depth, new_depth = _depth(table, old, nobody), _depth(table, new, nobody)
-    if _flow(table, router) * (old_depth + new_depth + 4) > len(table.changes):
+    changes = _flow(table, router) * (old_depth + new_depth + 4)
+    if changes > len(table.changes) or changes * len(table.price) > _MOST_WORK:
         return False
     cost = -tolerance
     fork, climber, joined = old, new, 0

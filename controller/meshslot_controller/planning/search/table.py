@@ -33,8 +33,8 @@ def _integers(*names: str) -> np.dtype[np.void]:
 
 
 NODE = _integers("parent", "streams", "queued", "best_parent")
-SIDE = _integers("first", "end", "last_end", "least_end", "best_end", "steps")
-TALLY = _integers("head", "tail", "changes", "steps", "improved_at", "traded_at", "faded_at")
+SIDE = _integers("first", "end", "last_end", "least_end", "best_end", "mends")
+TALLY = _integers("head", "tail", "changes", "work", "mends", "improved_at", "traded_at")
 CHANGE = _integers("side", "sender", "child", "slot", "packets")
 
 
@@ -48,7 +48,7 @@ class Table(NamedTuple):
     total: NDArray[np.int64]
     """By side, `GOT` or `SENT`, and node: the sum over all slots."""
     tally: Any
-    """A `TALLY` record."""
+    """A `TALLY` record. `work` is in slots looked at, and the `_at` fields are in `mends`."""
     queue: NDArray[np.int64]
     """A ring of the nodes that may be at fault, from the tally's `head` up to its `tail`."""
     changes: NDArray[np.void]

@@ -21,20 +21,22 @@ from meshslot_controller.planning.search.repair import repair
 _MOST_CELLS = 8_000_000
 _DRAFT_SHARE = 0.25
 _MOST_DRAFTS = 4
-_ANNEAL_SHARE = 0.4
+_ANNEAL_SHARE = 0.3
 _ANNEAL_MOVES_A_LINK = 15
-_PATIENCE_A_NODE = 1000
+_PATIENCE_A_NODE = 2000
 
-_MOVE_STEPS = 0.25
-_CELL_STEPS = 0.02
+# What things cost in steps: an annealing move, and a cell to draft, to fill in and to read out.
+_MOVE_STEPS = 0.35
+_DRAFT_STEPS = 0.03
+_FILL_STEPS = 0.02
+_READ_STEPS = 0.006
 
 makespan = attrgetter("makespan")
 
 
-def pass_steps(schedule: Schedule) -> float:
-    """About what it costs to turn such a schedule into a table, or back."""
-    cells, hops = len(schedule.parent) * schedule.makespan, len(schedule.down) + len(schedule.up)
-    return 50 + cells / 250 + hops / 40
+def finishing_steps(schedule: Schedule) -> float:
+    """About what it costs to name the packets of such a schedule, or to set a draft up."""
+    return 50 + len(schedule.parent) / 8 + (len(schedule.down) + len(schedule.up)) / 20
 
 
 @dataclass
@@ -50,7 +52,7 @@ class Walk:
 
     def run(self) -> Schedule:
         """Give `start` itself, or something shorter whose packets have no names yet."""
-        best, self._spare = self.start, pass_steps(self.start)
+        best, self._spare = self.start, finishing_steps(self.start)
         while not self.optimal.is_set() and self.pace.allows(2 * self._spare):
             found = self._best_draft(first=best is self.start)
             if found is None:
@@ -100,7 +102,7 @@ class Walk:
     def _built(self, parent: Ints, demand: Ints, known: Ints) -> Ints | None:
         if not len(known):
             return known
-        draft, count, cost = None, 0, _CELL_STEPS * len(parent)
+        draft, count, cost = None, 0, _DRAFT_STEPS * len(parent)
         for slots in self.pace.slices(cost, self._spare, whole=length_of(known) + 1):
             draft = draft or new_draft(self.mesh.graph, parent, demand)
             count, done = fill_slots(self.mesh.graph, draft, self.dice, count, slots)
@@ -111,17 +113,15 @@ class Walk:
         return None
 
     def _shortened(self, first: Schedule) -> Schedule:
-        size, spare = len(first.parent), pass_steps(first)
-        if size * first.makespan > _MOST_CELLS or not self.pace.allows(4 * spare):
+        size = len(first.parent)
+        cells = size * first.makespan
+        spare = self._spare + cells * _READ_STEPS
+        if cells > _MOST_CELLS or not self.pace.allows(2 * (spare + cells * _FILL_STEPS)):
             return first
         table = to_table(self.mesh.graph, first, self.bounds, self.dice)
-        tally = table.tally
-        for steps in self.pace.slices(0.5 + first.makespan / 60, 1.5 * spare):
+        for steps in self.pace.slices(1, spare):
             if repair(self.mesh.graph, table, steps, self.keep_forest) or self.optimal.is_set():
                 break
-            if (
-                tally["steps"] - tally["improved_at"]
-                > _PATIENCE_A_NODE * size + tally["improved_at"]
-            ):
+            if table.tally["mends"] > 2 * table.tally["improved_at"] + _PATIENCE_A_NODE * size:
                 break
-        return best_schedule(table) if tally["improved_at"] else first
+        return best_schedule(table) if table.tally["work"] else first
