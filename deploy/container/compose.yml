@@ -39,8 +39,6 @@ x-agent: &agent
     # Containers share the machine's clock, and need not disturb its scheduler.
     MESHSLOT_AGENT_CLOCK: shared
     MESHSLOT_AGENT_PRIORITY: "0"
-    MESHSLOT_AGENT_SENSING: static
-    MESHSLOT_AGENT_LISTEN: 0.0.0.0:4747
     MESHSLOT_AGENT_ROUTES: 10.77.0.0/24
 
 services:

@@ -3,7 +3,7 @@
 
   authority/    the certificate authority; its key stays here
   broker/       for /etc/mosquitto/meshslot/ on the broker
-  clients/NAME/ for /etc/meshslot/ on that agent or controller
+  clients/NAME/ for /etc/meshslot/agent/ or /etc/meshslot/controller/ on that machine
 
 Example: enrol.py broker broker.example.net 10.0.0.1; enrol.py agent roof; enrol.py controller 1
 """

@@ -32,10 +32,10 @@ def test_an_example_passes_the_check_beside_what_enrol_makes(tmp_path, role, pro
     require("mosquitto_passwd")
     for arguments in ["broker", "broker.example.net"], [role, "1"]:
         made = subprocess.check_output([DEPLOY / "mosquitto/enrol.py", *arguments], cwd=tmp_path)
-    home = tmp_path / made.decode().strip()
+    home = (tmp_path / made.decode().strip()).rename(tmp_path / role)
     assert (home / "password").stat().st_mode & 0o077 == 0
     (home / "mesh.key").write_text(secrets.token_hex(32))
-    config = shutil.copy(DEPLOY / f"examples/{role}.toml", home)
+    config = shutil.copy(DEPLOY / f"examples/{role}.toml", tmp_path)
     said = subprocess.check_output([*program, "--config", config, "--check"], text=True)
     assert said == "The settings are good.\n"
 

@@ -69,7 +69,7 @@ def test_an_agent_reads_only_its_own_table(site, agent):
 
 @pytest.mark.parametrize("agent", AGENTS[1:])
 def test_an_agent_can_neither_throw_out_a_controller_nor_leave_anothers_will(site, agent):
-    with site.client("controller@1") as (controller, heard):
+    with site.client("controller@1", client_id="controller@1") as (controller, heard):
         listen(controller, "#")
         for node in VICTIM, agent:
             will = (TOPICS.of(node, "presence"), b"gone")
