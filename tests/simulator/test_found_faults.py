@@ -1,6 +1,9 @@
 """Faults that the cores once had."""
 
-from support.simulated import assert_served, drained, logged, running, seen
+import pytest
+
+from meshslot_lab.simulator import referee, timeline
+from support.simulated import YEAR, assert_served, drained, logged, running, seen
 
 
 def test_late_reports_of_a_dead_process_neither_revive_it_nor_count_as_a_rival():
@@ -38,3 +41,32 @@ def test_a_dead_gateway_is_not_handed_packet_after_packet():
 
     assert drained(sim)["dropped"] <= 3
     assert_served(sim)
+
+
+@pytest.mark.parametrize("seconds", [30, YEAR])
+def test_a_controller_whose_clock_stepped_while_it_was_away_does_not_lead(seconds):
+    sim = running(controllers=1, load=0)
+    (controller,) = sim.controllers
+    controller.cut_off()
+    sim.agents["D"].crash(will_after=7)
+    sim.run(0.5)
+    controller.clock.step(seconds)
+    controller.rejoin()
+    sim.run(5)
+    assert len(logged(sim, "leading in epoch")) == 1
+
+    controller.clock.correct()
+    sim.agents["D"].start()
+    assert_served(sim, within=6)
+
+
+def test_the_mesh_goes_on_when_all_its_clocks_are_put_back_together(monkeypatch):
+    sim = running()
+    for process in (*sim.agents.values(), *sim.controllers):
+        process.clock.step(-YEAR)
+    for module in timeline, referee:
+        monkeypatch.setattr(module, "UNIX_TIME_AT_ZERO", module.UNIX_TIME_AT_ZERO - YEAR)
+    for agent in sim.agents.values():
+        agent.table = None  # or the referee would call the next one out of turn
+
+    assert_served(sim, within=8)

@@ -12,6 +12,7 @@ from meshslot_lab.simulator import Simulation
 from support.simulated import (
     LINKS,
     ROUTERS,
+    YEAR,
     assert_nothing_lost,
     assert_served,
     drained,
@@ -22,8 +23,6 @@ from support.simulated import (
     settings,
     two_gateways,
 )
-
-YEAR = 365 * 86_400
 
 
 def test_1_old_reports_after_an_outage_do_not_replace_fresh_state():

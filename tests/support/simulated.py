@@ -13,6 +13,7 @@ from meshslot_lab.simulator import Simulation
 
 LINKS = "west-A west-B A-C B-C C-D east-E east-F A-E B-F"
 ROUTERS = set("ABCDEF")
+YEAR = 365 * 86_400
 
 
 def two_gateways(links=LINKS, antennas=2):

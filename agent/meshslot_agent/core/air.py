@@ -10,6 +10,7 @@ from meshslot_agent.core.outbox import Outbox
 from meshslot_agent.core.timetable import Timetable, Turn
 from meshslot_agent.seal import Seal
 from meshslot_protocol.clock import Instant
+from meshslot_protocol.limits import MAX_AHEAD_SECONDS
 
 _MAX_RECEIPTS = 64
 
@@ -56,7 +57,8 @@ class Air:
         receipts[header.number] = accepted
         if len(receipts) > _MAX_RECEIPTS:
             del receipts[next(iter(receipts))]
-        if not self._acknowledging or turn.start > self._acknowledging.start:
+        due = self._acknowledging
+        if not due or turn.start > due.start or due.start - turn.start > MAX_AHEAD_SECONDS:
             self._acknowledging = turn
 
     def forget_strangers(self) -> None:

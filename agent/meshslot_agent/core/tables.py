@@ -27,7 +27,8 @@ class TableGate:
         if last := self.last:
             if self.is_fenced(table, last, now):
                 raise RejectedError("stale", f"epoch {table.epoch} batch {table.batch} is old")
-            if table.start < last.end - _ROUNDING_SECONDS:
+            # A table that ends so far ahead was timed by a date that has been put back since.
+            if table.start + _ROUNDING_SECONDS < last.end <= now.wall + MAX_AHEAD_SECONDS:
                 raise RejectedError("stale", "it overlaps the table before it")
         self.last, self._accepted_at = table, now.steady
         return table

@@ -57,11 +57,14 @@ class Timetable:
                 start = table.start + (first + duty.slot) * length
                 if start + length > wall:
                     turns.append(Turn(start, start + length, guard, duty))
+        # Earlier turns can lie after this table's start only if the date has been put back.
+        while self.sending and self.sending[-1].start > table.start:
+            self.sending.pop()
         self.sending += (turn for turn in turns if turn.duty.send)
         self._receiving = {
             stamp: turn
             for stamp, turn in self._receiving.items()
-            if turn.end + _RECEIVE_GRACE_SECONDS > wall
+            if turn.end + _RECEIVE_GRACE_SECONDS > wall and turn.start <= table.start
         } | {turn.stamp: turn for turn in turns if turn.duty.receive}
         return turns
 

@@ -65,11 +65,13 @@ class Controller:
         return min(self._tick_at, self.leadership.deadline, self._batch_due(now) + _TICK)
 
     def on_connected(self, now: Instant) -> list[Action]:
+        self._check_clock(now)
         self.connected = True
         self._listen_afresh("we have just connected", now)
         return self._advance(now)
 
     def on_disconnected(self, now: Instant) -> list[Action]:
+        self._check_clock(now)
         self.connected = False
         self._listen_afresh("the broker is gone", now)
         return self._advance(now)
@@ -146,12 +148,11 @@ class Controller:
             self._listen_afresh(
                 f"this process stood still for {now.steady - last.steady:.1f} s", now
             )
-        if self.connected and abs(now.offset - last.offset) > _STEP_SECONDS:
+        if abs(now.offset - last.offset) > _STEP_SECONDS:
             self.registry.doubt_dates()
             self._listen_afresh(f"our clock stepped by {now.offset - last.offset:+.2f} s", now)
 
     def _listen_afresh(self, why: str, now: Instant) -> None:
-        self._last = now
         self.leadership.listen_afresh(why, self.settings.horizon_seconds, now)
         self.registry.excuse_silence(now)
 

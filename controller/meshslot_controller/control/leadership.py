@@ -50,6 +50,8 @@ class Leadership:
         """Start again as a standby that may have missed anything."""
         self._step_down(why, now)
         self._unsure_until = now.steady + horizon
+        if self._reserved_until > now.wall + MAX_AHEAD_SECONDS:
+            self._reserved_until = -math.inf  # it was timed by a date that has been put back
 
     def tick(self, fit: bool, horizon: float, now: Instant) -> None:
         """Claim, take the lead, or show a sign of life, as is due."""
