@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshslot_controller.planning.forest import bfs_forest, roots_and_depths
-from meshslot_controller.planning.kernel import Ints, kernel
+from meshslot_controller.planning.kernel import Ints, inner, kernel, wide
 from meshslot_controller.planning.mesh import Graph, Mesh
 from meshslot_protocol.errors import InputError
 
@@ -37,7 +37,8 @@ def algo_fc(mesh: Mesh, weights: Weights) -> Ints:
     Each move lowers the sorted loads, so it ends; a move costs about the links of two trees.
     """
     parent = bfs_forest(mesh.graph)
-    _balance(mesh.graph, parent, mesh.down + mesh.up, float(weights.a), float(weights.b))
+    gateways, demand = np.flatnonzero(mesh.graph.gateway), mesh.down + mesh.up
+    _balance(mesh.graph, parent, gateways, demand, float(weights.a), float(weights.b))
     return parent
 
 
@@ -61,17 +62,18 @@ class _Trees(NamedTuple):
 
 
 @kernel
-def _balance(graph: Graph, parent: Ints, demand: Ints, a: float, b: float) -> None:
+def _balance(
+    graph: Graph, parent: Ints, gateways: NDArray[np.intp], demand: Ints, a: float, b: float
+) -> None:
     root, depth = roots_and_depths(parent)
     sums = np.zeros((3, len(parent)), np.int64)
     trees = _Trees(parent, root, depth, sums[0], sums[1], sums[2], np.empty_like(parent), a, b)
     for node in range(len(parent)):
-        _add_upwards(trees, node, demand[node], depth[node], 1)
-    gateways = np.flatnonzero(graph.gateway)
+        _add_upwards(trees, node, wide(demand[node]), wide(depth[node]), 1)
     # A tree that had no move has none until it or a tree beside it changes.
     stuck = np.zeros(len(parent), np.bool_)
     while True:
-        heaviest = -1
+        heaviest = wide(-1)
         for number in gateways:
             gateway = int(number)
             if not stuck[gateway] and (
@@ -84,18 +86,18 @@ def _balance(graph: Graph, parent: Ints, demand: Ints, a: float, b: float) -> No
         if router < 0:
             stuck[heaviest] = True
             continue
-        for member in _subtree(graph, trees, heaviest):
+        for member in trees.queue[: _list_subtree(graph, trees, heaviest)]:
             for entry in range(graph.first[member], graph.first[member + 1]):
                 stuck[root[graph.neighbour[entry]]] = False
         _migrate(graph, trees, router, new_parent)
 
 
-@kernel
+@inner
 def _weight(trees: _Trees, node: int) -> float:
     return float(trees.a * trees.packets[node] + trees.b * trees.hops[node])
 
 
-@kernel
+@inner
 def _add_upwards(trees: _Trees, node: int, packets: int, hops: int, size: int) -> None:
     while node >= 0:
         trees.packets[node] += packets
@@ -104,9 +106,9 @@ def _add_upwards(trees: _Trees, node: int, packets: int, hops: int, size: int) -
         node = trees.parent[node]
 
 
-@kernel
-def _subtree(graph: Graph, trees: _Trees, top: int) -> Ints:
-    """List a subtree level by level. The next call overwrites the list."""
+@inner
+def _list_subtree(graph: Graph, trees: _Trees, top: int) -> int:
+    """Put a subtree into the queue, level by level, and give its size."""
     queue, parent = trees.queue, trees.parent
     queue[0] = top
     head, tail = 0, 1
@@ -117,44 +119,43 @@ def _subtree(graph: Graph, trees: _Trees, top: int) -> Ints:
             if parent[graph.neighbour[entry]] == node:
                 queue[tail] = graph.neighbour[entry]
                 tail += 1
-    return queue[:tail]
+    return tail
 
 
-@kernel
+@inner
 def _first_move(graph: Graph, trees: _Trees, gateway: int) -> tuple[int, int]:
     """Find the shallowest router that can leave this tree, and its best new parent."""
     root, depth, load = trees.root, trees.depth, _weight(trees, gateway)
     mover = target = -1
-    for router in _subtree(graph, trees, gateway)[1:]:
+    for router in trees.queue[1 : _list_subtree(graph, trees, gateway)]:
         if mover >= 0 and depth[router] > depth[mover]:
             break
-        if (mover >= 0 and router > mover) or _weight(trees, router) == 0:
+        if (mover >= 0 and router > mover) or _weight(trees, wide(router)) == 0:
             continue
-        best = -1
+        best, lightest = -1, load
         for entry in range(graph.first[router], graph.first[router + 1]):
             other = graph.neighbour[entry]
-            tree = root[other]
+            tree = wide(root[other])
             if tree == gateway or not graph.streams[entry]:
                 continue
             deeper = trees.size[router] * (depth[other] + 1 - depth[router])
             packets = trees.packets[tree] + trees.packets[router]
             hops = trees.hops[tree] + trees.hops[router] + deeper
             if trees.a * packets + trees.b * hops < load and (
-                best < 0
-                or (_weight(trees, tree), depth[other]) < (_weight(trees, root[best]), depth[best])
+                best < 0 or (_weight(trees, tree), depth[other]) < (lightest, depth[best])
             ):
-                best = other
+                best, lightest = other, _weight(trees, tree)
         if best >= 0:
             mover, target = router, best
     return mover, target
 
 
-@kernel
+@inner
 def _migrate(graph: Graph, trees: _Trees, router: int, new_parent: int) -> None:
     packets, size = trees.packets[router], trees.size[router]
-    _add_upwards(trees, trees.parent[router], -packets, -trees.hops[router], -size)
+    _add_upwards(trees, wide(trees.parent[router]), -packets, -trees.hops[router], -size)
     deeper = trees.depth[new_parent] + 1 - trees.depth[router]
-    for member in _subtree(graph, trees, router):
+    for member in trees.queue[: _list_subtree(graph, trees, router)]:
         trees.root[member] = trees.root[new_parent]
         trees.depth[member] += deeper
         trees.hops[member] += deeper * trees.size[member]

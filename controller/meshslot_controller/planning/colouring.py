@@ -10,7 +10,7 @@ different slots, so as many packets as all of them have room for can be placed i
 import numpy as np
 
 from meshslot_controller.planning.forest import link_entry, roots_and_depths
-from meshslot_controller.planning.kernel import Ints, kernel
+from meshslot_controller.planning.kernel import Ints, kernel, wide
 from meshslot_controller.planning.mesh import Graph
 from meshslot_controller.planning.radio import Air, room, take, with_slot
 from meshslot_controller.planning.schedule import CHILD, PACKETS, SLOT, length_of
@@ -60,8 +60,8 @@ def _place(
         uplink[node] = link_entry(graph, node, parent[node])
     air = Air(np.zeros((0, size), np.int8), np.zeros((0, size), np.uint8))
     for hop in placed:
-        air = with_slot(air, hop[SLOT])
-        take(graph, air, hop[SLOT], parent[hop[CHILD]], hop[CHILD], hop[PACKETS])
+        air = with_slot(air, wide(hop[SLOT]))
+        take(graph, air, hop[SLOT], parent[hop[CHILD]], hop[CHILD], wide(hop[PACKETS]))
     hops = np.empty((rows, 4), np.int32)
     resume = np.zeros(size, np.int32)
     path = np.empty(size, np.int32)

@@ -42,20 +42,20 @@ def repair(graph: Graph, table: Table, steps: int, keep_forest: bool) -> bool:
     tally, size = table.tally, len(graph.antennas)
     stop = tally.work + steps * _WORK_A_STEP
     while True:
+        side = -1
         if tally.head == tally.tail:
             _save(table)
             side = _slackest(table)
             if side < 0:
                 return True
-            if tally.work >= stop:
-                return False
-            _cut(graph, table, side)
-        elif tally.work >= stop:
+        if tally.work >= stop:
             return False
+        if side < 0 and tally.mends - tally.traded_at > _TRADE_MENDS_A_NODE * size:
+            side = _trade(table)
+        if side >= 0:
+            _cut(graph, table, side)
         else:
             _mend(graph, table, keep_forest)
-        if tally.mends - tally.traded_at > _TRADE_MENDS_A_NODE * size:
-            _trade(graph, table)
 
 
 @inner
@@ -96,18 +96,20 @@ def _cut(graph: Graph, table: Table, side: int) -> None:
 
 
 @inner
-def _trade(graph: Graph, table: Table) -> None:
-    """Give the side that is stuck a slot from the other."""
+def _trade(table: Table) -> int:
+    """Add a slot to a side that is stuck, and give the side that must lose one for it, or -1."""
     table.tally.traded_at = table.tally.mends
     giver = _slackest(table)
     if giver < 0:
-        return
+        return -1
     taker = table.side[1 - giver]
-    if taker.end < taker.last_end and taker.mends > _STUCK_RATIO * table.side[giver].mends:
-        for cell in table.cell:
-            cell[STOCK, taker.end] = cell[STOCK, taker.end - 1] + cell[GOT, taker.end - 1]
-        taker.end += 1
-        _cut(graph, table, giver)
+    if taker.end == taker.last_end or taker.mends <= _STUCK_RATIO * table.side[giver].mends:
+        return -1
+    cell, last = table.cell, taker.end - 1
+    for node in range(len(cell)):
+        cell[node, STOCK, last + 1] = cell[node, STOCK, last] + cell[node, GOT, last]
+    taker.end += 1
+    return giver
 
 
 @inner

@@ -89,7 +89,8 @@ class Walk:
         graph = self.mesh.graph
         loads = new_loads(graph, bfs_forest(graph), self.mesh.down + self.mesh.up)
         wanted, left = _ANNEAL_MOVES_A_LINK * len(graph.neighbour), self.pace.left
-        allowed, cooled = max(left * _ANNEAL_SHARE, 1), 0.0
+        drafting = _DRAFT_STEPS * len(loads) * self.start.makespan / 2
+        allowed, cooled = max(max(left - drafting, left / 4) * _ANNEAL_SHARE, 1), 0.0
         for moves in self.pace.slices(_MOVE_STEPS, self._spare):
             moves = min(moves, wanted, int(allowed / _MOVE_STEPS) + 1)
             until = min(cooled + max(moves / wanted, moves * _MOVE_STEPS / allowed), 1.0)
