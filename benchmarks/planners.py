@@ -78,7 +78,7 @@ def main() -> None:
     parser.add_argument("--nodes", type=int, nargs="+", choices=GATEWAYS, default=list(GATEWAYS))
     parser.add_argument("--seeds", type=int, default=3, help="meshes of each size")
     options = parser.parse_args()
-    for planner in "schetree", "exact":
+    for planner in "paper", "schetree", "search", "exact":
         load_kernels(planner)
     # As `meshslot plan` does: a full collection over numba's objects takes about 40 ms.
     gc.freeze()
