@@ -19,10 +19,6 @@ from meshslot_protocol.errors import InputError
 MAX_PACKET_HOPS = 20_000_000
 MAX_TABLE_CELLS = 400_000_000
 
-# The names under which ScheTree imports the radio model.
-_Table = Air
-_room, _take, _with_slot = room, take, with_slot
-
 
 def colour(graph: Graph, parent: Ints, routers: Ints, packets: Ints) -> Ints:
     """Place `packets[i]` packets for `routers[i]`, in that order, and give the hops.
