@@ -19,5 +19,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The kernels are compiled first, or each worker would compile them.
 test: lint
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/python -c "from meshslot_controller.planning import load_kernels; load_kernels()"
+	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
