@@ -1,6 +1,7 @@
 """What both scripts do around a command: bad input ends in one line, never in a traceback."""
 
 import sys
+from typing import Any
 
 import typer
 
@@ -8,13 +9,27 @@ from meshslot_protocol.errors import InputError, printable
 
 
 def run_command(app: typer.Typer) -> None:
-    # Typer's own tracebacks would print local variables, and with them secrets.
-    app.pretty_exceptions_enable = False
+    # Calling `app` would install typer's tracebacks, which print variables, and with them secrets.
+    command = typer.main.get_command(app)
+    _hide_types_of_flags(command)
     try:
-        app()
+        command()
     except InputError as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+        tell(f"error: {error}")
         sys.exit(2)
     except ModuleNotFoundError as error:
-        print(f"error: this needs {error.name}, which a slim install lacks", file=sys.stderr)
+        tell(f"error: this needs {error.name}, which a slim install lacks")
         sys.exit(2)
+
+
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def _hide_types_of_flags(command: Any) -> None:
+    """Newer typers print `<bool>` after each flag, as if it took a value."""
+    for parameter in command.get_params(typer.Context(command)):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for subcommand in getattr(command, "commands", {}).values():
+        _hide_types_of_flags(subcommand)

@@ -191,4 +191,5 @@ print("loaded:", *sys.modules.keys() & {{"numba", "numpy", "matplotlib", "highsp
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert run.stdout.endswith("loaded:\n")
     assert run.stdout.count("Example:") == 4
+    assert "<bool>" not in run.stdout
     assert "cut off" in run.stderr

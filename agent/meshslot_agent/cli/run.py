@@ -1,10 +1,11 @@
 """`meshslot-agent` without a subcommand: the daemon."""
 
 import signal
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from meshslot_protocol.options import Brokers, Check, ConfigFile, LogLevel, MeshName
 
 EXAMPLE = (
     "Example: meshslot-agent --node A --broker mqtt://10.0.0.1:1883 --interface mesh0 "
@@ -13,7 +14,7 @@ EXAMPLE = (
 
 
 def _one(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, readable=False)
+    return typer.Option(metavar=metavar, help=help)
 
 
 def _many(metavar: str, help: str) -> Any:
@@ -22,14 +23,11 @@ def _many(metavar: str, help: str) -> Any:
 
 def run(
     context: typer.Context,
-    config: Annotated[
-        Path | None,
-        typer.Option("--config", "-c", metavar="FILE", help="Settings in TOML.", readable=False),
-    ] = None,
-    check: Annotated[bool, typer.Option("--check", help="Check the settings and exit.")] = False,
+    config: ConfigFile = None,
+    check: Check = False,
     node: Annotated[str | None, _one("ID", "This node's id, if not the host's name.")] = None,
-    broker: Annotated[list[str] | None, _many("URL", "mqtt://HOST:PORT or mqtts://...")] = None,
-    mesh: Annotated[str | None, _one("NAME", "The mesh's name.")] = None,
+    broker: Brokers = None,
+    mesh: MeshName = None,
     interface: Annotated[str | None, _one("NAME", "The mesh interface.")] = None,
     listen: Annotated[str | None, _one("IP:PORT", "Where frames and beacons arrive.")] = None,
     neighbour: Annotated[
@@ -45,7 +43,7 @@ def run(
     clock: Annotated[
         str | None, _one("SOURCE", "maxerror, esterror, or shared for nodes on one machine.")
     ] = None,
-    log_level: Annotated[str | None, _one("LEVEL", "debug, info, warning or error.")] = None,
+    log_level: LogLevel = None,
 ) -> None:
     """Run a mesh node: report to the controller, and carry packets in its slots.
 

@@ -1,11 +1,13 @@
 """`meshslot-agent sense`: print what the radio senses, without a broker."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from meshslot_protocol.command import tell
+from meshslot_protocol.options import AsJson
 
 EXAMPLE = "Example: meshslot-agent sense --interface mesh0 --csi B=/run/csi/b.dat"
 
@@ -33,7 +35,7 @@ def sense(
         str | None,
         typer.Option(metavar="NAME", help="A Nexmon chip: 4339, 43455c0, 4358 or 4366c0."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Print the neighbours, antennas and channels that this node senses. It needs no broker."""
     import asyncio
@@ -41,13 +43,12 @@ def sense(
     from meshslot_agent.sensing.survey import take_survey
     from meshslot_agent.sensing.survey_text import survey_lines
     from meshslot_agent.settings import AgentSettings
-    from meshslot_protocol.errors import printable
 
     flags = {"interface": interface, "csi_files": csi or None, "csi_chip": chip}
     settings = AgentSettings.load(config, flags)
     survey = asyncio.run(take_survey(settings, settings.interface, files or []))
     for note in survey.notes:
-        print(f"note: {printable(note)}", file=sys.stderr)
+        tell(f"note: {note}")
     if as_json:
         print(json.dumps(survey.as_json()))
     else:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from meshslot_controller.cli.mesh_options import tell
+from meshslot_protocol.command import tell
 
 
 @contextmanager

@@ -2,49 +2,43 @@
 
 import os
 import signal
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from meshslot_controller.cli.compiling import compile_notice
+from meshslot_protocol.options import Brokers, Check, ConfigFile, LogLevel, MeshName
 
-Broker = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT. Repeat it for a cluster."
-    ),
-]
 Http = Annotated[
     str | None,
     typer.Option(metavar="HOST:PORT", help="Where to serve the status page and the metrics."),
 ]
+Planner = Annotated[
+    str | None, typer.Option(metavar="search|paper", help="The planner.", show_default="search")
+]
 
 
 def controller(
-    config: Annotated[
-        Path | None,
-        typer.Option("--config", "-c", metavar="FILE", help="Settings in TOML.", readable=False),
-    ] = None,
-    check: Annotated[bool, typer.Option("--check", help="Only check the settings.")] = False,
-    broker: Broker = None,
-    mesh: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The mesh's name in topics.")
-    ] = None,
+    config: ConfigFile = None,
+    check: Check = False,
+    broker: Brokers = None,
+    mesh: MeshName = None,
     http: Http = None,
     gateway: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="A gateway. May be repeated.")
     ] = None,
-    planner: Annotated[
-        str | None, typer.Option(metavar="search|paper", help="The planner.")
+    planner: Planner = None,
+    budget_ms: Annotated[
+        float | None, typer.Option(metavar="MS", help="Time to search each batch.")
     ] = None,
-    budget_ms: Annotated[float | None, typer.Option(help="Time to search each batch.")] = None,
-    slot_ms: Annotated[float | None, typer.Option(help="The length of a slot.")] = None,
-    guard_ms: Annotated[float | None, typer.Option(help="The clock error to allow for.")] = None,
-    batch_slots: Annotated[int | None, typer.Option(help="The longest batch.")] = None,
-    log_level: Annotated[
-        str | None, typer.Option(metavar="LEVEL", help="debug, info, warning or error.")
+    slot_ms: Annotated[
+        float | None, typer.Option(metavar="MS", help="The length of a slot.")
     ] = None,
+    guard_ms: Annotated[
+        float | None, typer.Option(metavar="MS", help="The clock error to allow for.")
+    ] = None,
+    batch_slots: Annotated[int | None, typer.Option(metavar="N", help="The longest batch.")] = None,
+    log_level: LogLevel = None,
 ) -> None:
     """Run the controller: learn the mesh from its agents, and schedule it.
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meshslot_controller.cli.compiling import compile_notice
-from meshslot_controller.cli.mesh_options import AsJson
 from meshslot_protocol.errors import InputError, printable
+from meshslot_protocol.options import AsJson
 
 if TYPE_CHECKING:
     from meshslot_controller.evaluation.claims import Verdict

@@ -7,7 +7,6 @@ def command(mesh: MeshFile, options: ReadOptions, as_json: AsJson = False) -> No
 
 import functools
 import inspect
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from meshslot_controller.formats import ReadOptions, read_mesh
-from meshslot_protocol.errors import printable
+from meshslot_protocol.command import tell
 from meshslot_protocol.limits import MAX_ANTENNAS
 
 if TYPE_CHECKING:
@@ -24,7 +23,6 @@ if TYPE_CHECKING:
 MESH_HELP = "NetJSON, meshviewer.json, Terragraph topology, GraphML or a CSV edge list."
 
 MeshFile = Annotated[Path, typer.Argument(metavar="MESH", help=MESH_HELP, readable=False)]
-AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 
 
 def _option(help: str, **settings: Any) -> Any:
@@ -93,7 +91,3 @@ def mesh_options(command: Callable[..., None]) -> Callable[..., None]:
 def load_mesh(path: Path, options: ReadOptions) -> "Mesh":
     """Read a mesh, and say on standard error what was skipped."""
     return read_mesh(path, options, lambda message: tell(f"warning: {message}"))
-
-
-def tell(message: str) -> None:
-    print(printable(message), file=sys.stderr)

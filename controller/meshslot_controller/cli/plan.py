@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from meshslot_controller.cli.compiling import compile_notice
-from meshslot_controller.cli.mesh_options import MESH_HELP, AsJson, load_mesh, mesh_options, tell
+from meshslot_controller.cli.mesh_options import MESH_HELP, load_mesh, mesh_options
 from meshslot_controller.formats import ReadOptions
 from meshslot_controller.formats.document import naming
+from meshslot_protocol.command import tell
 from meshslot_protocol.errors import InputError
+from meshslot_protocol.options import AsJson
 
 if TYPE_CHECKING:
     from meshslot_controller.planning import Mesh, Plan

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from meshslot_controller.cli.mesh_options import AsJson
 from meshslot_protocol.errors import InputError, first_problem
+from meshslot_protocol.options import AsJson
 
 _PATIENCE_SECONDS = 10
 _MAX_BYTES = 64 << 20
@@ -15,7 +15,7 @@ def status(
     address: Annotated[
         str | None,
         typer.Argument(
-            metavar="[ADDRESS]",
+            metavar="ADDRESS",
             help="The controller's HOST, HOST:PORT or URL.",
             envvar="MESHSLOT_HTTP",
             show_default="127.0.0.1:9780",

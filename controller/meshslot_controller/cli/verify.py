@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
-from meshslot_controller.cli.mesh_options import AsJson, MeshFile, load_mesh, mesh_options
+from meshslot_controller.cli.mesh_options import MeshFile, load_mesh, mesh_options
 from meshslot_controller.formats import ReadOptions
 from meshslot_protocol.errors import printable
+from meshslot_protocol.options import AsJson
 
 _MAX_SHOWN = 50
 

@@ -10,11 +10,19 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from meshslot_controller.cli.compiling import compile_notice
-from meshslot_controller.cli.controller import Broker, Http
-from meshslot_controller.cli.mesh_options import MESH_HELP, AsJson, load_mesh, mesh_options
+from meshslot_controller.cli.controller import Http, Planner
+from meshslot_controller.cli.mesh_options import MESH_HELP, load_mesh, mesh_options
 from meshslot_controller.formats import ReadOptions
-from meshslot_lab.cli.emulation import Config, Load, Planner, Seed, SlotMs, emulation_settings
+from meshslot_lab.cli.emulation import (
+    Config,
+    Load,
+    Seed,
+    SlotMs,
+    emulation_settings,
+    numbers_in_words,
+)
 from meshslot_protocol.errors import InputError
+from meshslot_protocol.options import AsJson, Brokers
 
 if TYPE_CHECKING:
     from meshslot_controller.settings import ControllerSettings
@@ -29,7 +37,7 @@ def demo(
     file: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[MESH]", help=f"{MESH_HELP} Without it, one is generated.", readable=False
+            metavar="MESH", help=f"{MESH_HELP} Without it, one is generated.", readable=False
         ),
     ] = None,
     seconds: Annotated[
@@ -39,7 +47,7 @@ def demo(
         ),
     ] = None,
     load: Load = 0.5,
-    broker: Broker = None,
+    broker: Brokers = None,
     http: Http = None,
     planner: Planner = None,
     slot_ms: SlotMs = None,
@@ -98,8 +106,7 @@ def demo(
         summary["lost_to_noise"] = demo.fates["noise"]
         for direction, db in sorted(sinr.worst_interference_db.items()):
             summary[f"interference_{direction}_db"] = math.ceil(db)
-    words = (f"{key.replace('_', ' ')} {value:,}" for key, value in summary.items())
-    print(json.dumps(summary) if as_json else ", ".join(words))
+    print(json.dumps(summary) if as_json else numbers_in_words(summary))
 
 
 def _with_demo_defaults(settings: "ControllerSettings", nodes: int) -> "ControllerSettings":

@@ -1,4 +1,4 @@
-"""The options of the commands that emulate a mesh."""
+"""What the commands that emulate a mesh have in common."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,9 +11,6 @@ if TYPE_CHECKING:
 
 Load = Annotated[
     float, typer.Option(metavar="X", help="Traffic; 1 saturates the mesh under the paper planner.")
-]
-Planner = Annotated[
-    str | None, typer.Option(metavar="search|paper", help="The planner.", show_default="search")
 ]
 SlotMs = Annotated[
     float | None,
@@ -33,8 +30,18 @@ def emulation_settings(
     from meshslot_controller.settings import ControllerSettings
     from meshslot_protocol.limits import MAX_NODES
 
-    timing = {} if slot_ms is None else {"slot_ms": slot_ms, "guard_ms": slot_ms / 10}
-    settings = ControllerSettings.load(config, {**flags, **timing})
+    settings = ControllerSettings.load(config, {**flags, **slot_flags(slot_ms)})
     settings.check_files()
     # Emulated packets fill a frame each, so small frames save copying and change nothing else.
     return settings.model_copy(update={"slot_bytes": 256, "max_nodes": MAX_NODES})
+
+
+def slot_flags(slot_ms: float | None, guard_ms: float | None = None) -> dict[str, float | None]:
+    if guard_ms is None and slot_ms is not None:
+        guard_ms = slot_ms / 10
+    return {"slot_ms": slot_ms, "guard_ms": guard_ms}
+
+
+def numbers_in_words(summary: Mapping[str, object]) -> str:
+    numbers = ((key, n) for key, n in summary.items() if isinstance(n, int | float))
+    return ", ".join(f"{key.replace('_', ' ')} {n:,}" for key, n in numbers)

@@ -4,9 +4,12 @@ from typing import Annotated
 
 import typer
 
-from meshslot_controller.cli.mesh_options import AsJson, MeshFile, load_mesh, mesh_options, tell
+from meshslot_controller.cli.controller import Planner
+from meshslot_controller.cli.mesh_options import MeshFile, load_mesh, mesh_options
 from meshslot_controller.formats import ReadOptions
-from meshslot_lab.cli.emulation import Planner, SlotMs
+from meshslot_lab.cli.emulation import SlotMs, slot_flags
+from meshslot_protocol.command import tell
+from meshslot_protocol.options import AsJson
 
 
 @mesh_options
@@ -15,7 +18,7 @@ def lab(
     options: ReadOptions,
     slot_ms: SlotMs = None,
     guard_ms: Annotated[
-        float | None, typer.Option(metavar="MS", help="Another guard time than that.")
+        float | None, typer.Option(metavar="MS", help="The guard time, if not a tenth of a slot.")
     ] = None,
     slot_bytes: Annotated[int | None, typer.Option(metavar="N", help="A frame's size.")] = None,
     planner: Planner = None,
@@ -32,9 +35,7 @@ def lab(
     from meshslot_lab.namespaces.network import check_requirements
 
     check_requirements()
-    if guard_ms is None and slot_ms is not None:
-        guard_ms = slot_ms / 10
-    flags = {"slot_ms": slot_ms, "guard_ms": guard_ms, "slot_bytes": slot_bytes, "planner": planner}
+    flags = {**slot_flags(slot_ms, guard_ms), "slot_bytes": slot_bytes, "planner": planner}
     settings = ControllerSettings.load(None, flags)
     mesh = load_mesh(mesh_file, options)
     tell(f"Starting {len(mesh.ids)} agents. The first time, the controller takes a minute.")

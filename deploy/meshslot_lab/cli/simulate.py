@@ -9,10 +9,20 @@ from typing import Annotated, Any
 import typer
 
 from meshslot_controller.cli.compiling import compile_notice
-from meshslot_controller.cli.mesh_options import AsJson, MeshFile, load_mesh, mesh_options, tell
+from meshslot_controller.cli.controller import Planner
+from meshslot_controller.cli.mesh_options import MeshFile, load_mesh, mesh_options
 from meshslot_controller.formats import ReadOptions
-from meshslot_lab.cli.emulation import Config, Load, Planner, Seed, SlotMs, emulation_settings
+from meshslot_lab.cli.emulation import (
+    Config,
+    Load,
+    Seed,
+    SlotMs,
+    emulation_settings,
+    numbers_in_words,
+)
+from meshslot_protocol.command import tell
 from meshslot_protocol.errors import InputError
+from meshslot_protocol.options import AsJson
 
 
 @mesh_options
@@ -71,14 +81,10 @@ def _kinds_in(text: str, known: Sequence[str]) -> set[str]:
 
 
 def _in_words(summary: Mapping[str, Any]) -> str:
-    def listed(counts: Mapping[str, Any]) -> str:
-        numbers = ((key, n) for key, n in counts.items() if isinstance(n, int | float))
-        return ", ".join(f"{key.replace('_', ' ')} {n:,}" for key, n in numbers)
-
-    lines = [listed({key: value for key, value in summary.items() if key != "seed"})]
+    lines = [numbers_in_words({key: value for key, value in summary.items() if key != "seed"})]
     for key, value in summary.items():
         if value and isinstance(value, Mapping):
-            lines.append(f"{key.replace('_', ' ')}: {listed(value)}")
+            lines.append(f"{key.replace('_', ' ')}: {numbers_in_words(value)}")
     if not summary["failure"]:
         lines.append(f"seed {summary['seed']}: every invariant held")
     return "\n".join(lines)

@@ -11,10 +11,10 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from meshslot_controller.cli.mesh_options import tell
 from meshslot_controller.control import Status
 from meshslot_controller.views.words import counted
 from meshslot_lab.demo.agents import EmulatedMesh
+from meshslot_protocol.command import tell
 from meshslot_protocol.errors import printable
 
 _BARS = "▁▂▃▄▅▆▇█"

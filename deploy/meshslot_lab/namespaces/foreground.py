@@ -5,13 +5,13 @@ import json
 import signal
 import sys
 
-from meshslot_controller.cli.mesh_options import tell
 from meshslot_controller.planning import Mesh
 from meshslot_controller.settings import ControllerSettings
 from meshslot_lab.namespaces.lab import Lab, running_lab
 from meshslot_lab.namespaces.layout import AIR, INTERNET_ADDRESSES, Layout
 from meshslot_lab.namespaces.network import inside
 from meshslot_lab.services import Child
+from meshslot_protocol.command import tell
 from meshslot_protocol.errors import InputError, printable
 from meshslot_protocol.tasks import first_to_end, stop_signals
 
