@@ -74,7 +74,7 @@ async def _open_radio(settings: AgentSettings, udp: UdpRadio) -> tuple[Radio, No
     if not settings.sdr:
         sensing = await Sensing.open(settings, settings.interface, udp)
         if settings.csi_files and sensing.antennas > 1:
-            log.warning("with CSI this node is planned to cancel, which it cannot without sdr")
+            log.warning("without sdr, CSI is reported but each link is planned with one stream")
         return udp, NodeSensor(settings, sensing, udp)
 
     from meshslot_agent.steering import SteeredRadio, load_sdr
