@@ -67,6 +67,7 @@ class TunHost(NoHost):
         # Reading into new buffers of this size would scatter the queued packets over the heap.
         self._buffer = memoryview(bytearray(65535))
         self._warned: set[str] = set()
+        self._is_gateway, self._owners = False, Owners({})
         self.learn(Directory() if settings.gateway else None)
 
     def listen(self, offer: Callable[[bytes, str | None], None]) -> None:

@@ -1,1 +1,1 @@
-"""Planning by integer programming, with HiGHS. Importing this package loads the solver."""
+"""Planning by integer programming, with HiGHS. Importing any of its modules loads the solver."""
