@@ -2,6 +2,7 @@
 
 from meshslot_agent.core import Profile
 from meshslot_controller.planning import Mesh
+from meshslot_lab.links import carries_data
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.limits import MAX_ID_BYTES, MAX_NEIGHBOURS
 from meshslot_protocol.messages import Neighbour
@@ -34,7 +35,7 @@ def profiles(mesh: Mesh, name: str) -> dict[str, Profile]:
 def true_neighbours(mesh: Mesh) -> dict[str, list[Neighbour]]:
     heard: dict[str, list[Neighbour]] = {name: [] for name in mesh.ids}
     for link in mesh.links:
-        usable = link.usable and link.streams != 0
+        usable = carries_data(link)
         for node, other in (link.source, link.target), (link.target, link.source):
             streams = min(link.streams, mesh.nodes[node].antennas) if link.streams else None
             heard[node].append(Neighbour(id=other, usable=usable, csi=link.csi, streams=streams))

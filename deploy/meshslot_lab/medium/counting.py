@@ -1,15 +1,14 @@
 """The radio model as physics: streams and cancellations are counted against antennas."""
 
 from meshslot_controller.planning import Link, Mesh
+from meshslot_lab.links import links_by_node
 from meshslot_lab.medium.ether import Emission, Ether, Fate
 
 
 class CountingPhysics:
     def __init__(self, mesh: Mesh) -> None:
         self._antennas = {name: node.antennas for name, node in mesh.nodes.items()}
-        self._links: dict[str, dict[str, Link]] = {name: {} for name in mesh.ids}
-        for link in mesh.links:
-            self._links[link.source][link.target] = self._links[link.target][link.source] = link
+        self._links = links_by_node(mesh)
 
     def judge(self, emission: Emission, ether: Ether) -> list[Fate]:
         fates = {receiver: self._fate(emission, receiver, ether) for receiver in emission.streams}

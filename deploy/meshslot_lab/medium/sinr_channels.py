@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from meshslot_agent.steering import Channel
-from meshslot_controller.planning import Link, Mesh
+from meshslot_controller.planning import Mesh
+from meshslot_lab.links import links_by_node
 
 BLOCK_SECONDS = 1.0
 """Without fading, streams that share a badly conditioned channel would fail on every retry."""
@@ -17,9 +18,7 @@ class Fading:
 
     def __init__(self, mesh: Mesh, snr_db: float, seed: int) -> None:
         self.antennas = {name: node.antennas for name, node in mesh.nodes.items()}
-        self.links: dict[str, dict[str, Link]] = {name: {} for name in mesh.ids}
-        for link in mesh.links:
-            self.links[link.source][link.target] = self.links[link.target][link.source] = link
+        self.links = links_by_node(mesh)
         self._index, self._amplitude, self._seed = mesh.index, 10 ** (snr_db / 20), seed
         self._drawn = lru_cache(maxsize=32 * len(mesh.links))(self._draw)
 

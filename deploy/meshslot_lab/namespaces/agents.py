@@ -1,15 +1,16 @@
 """Each node's real `meshslot-agent`, set up as on a router."""
 
 import contextlib
-import json
 import sys
 from collections.abc import AsyncIterator
 from pathlib import Path
 
-from meshslot_lab.namespaces.layout import AIR, UPLINK, Site, carries_data
+from meshslot_lab.links import carries_data
+from meshslot_lab.namespaces.layout import AIR, UPLINK, Site
 from meshslot_lab.namespaces.network import inside
 from meshslot_lab.services import Child, child_process
 from meshslot_lab.services.child import environment_without_settings
+from meshslot_lab.services.toml import write_toml
 from meshslot_protocol.limits import MAX_ANTENNAS
 
 
@@ -17,8 +18,7 @@ from meshslot_protocol.limits import MAX_ANTENNAS
 async def agent_process(site: Site, broker: str, key_file: Path) -> AsyncIterator[Child]:
     """Its settings and its log go beside the key, named after its namespace."""
     config = key_file.with_name(f"{site.namespace}.toml")
-    settings = _settings(site) | {"brokers": [broker], "mesh_key_file": str(key_file)}
-    config.write_text("".join(f"{k} = {_toml(v)}\n" for k, v in settings.items()), encoding="utf-8")
+    write_toml(config, _settings(site) | {"brokers": [broker], "mesh_key_file": key_file})
     program = [sys.executable, "-P", "-m", "meshslot_agent", "--config", str(config)]
     with config.with_suffix(".log").open("w", buffering=1, encoding="utf-8") as log:
         async with child_process(
@@ -52,9 +52,3 @@ def _settings(site: Site) -> dict[str, object]:
             "wired_address": site.wired_addresses[0],
         }
     return settings
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + "}"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -7,6 +7,7 @@ import sys
 
 from meshslot_controller.planning import Mesh
 from meshslot_controller.settings import ControllerSettings
+from meshslot_controller.views.words import table
 from meshslot_lab.namespaces.lab import Lab, running_lab
 from meshslot_lab.namespaces.layout import AIR, INTERNET_ADDRESSES, Layout
 from meshslot_lab.namespaces.network import inside
@@ -58,14 +59,13 @@ def _directions(lab: Lab, settings: ControllerSettings) -> list[str]:
     reached = {site.node.id for site in reachable}
     for name, site in layout.sites.items():
         role = "gateway" if site.node.gateway else "router" if name in reached else "unreachable"
-        rows.append((printable(name), role, *site.addresses, site.namespace))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        rows.append((name, role, *site.addresses, site.namespace))
     farthest = reachable[-1]
     internet, node, control = (
         " ".join(inside(name)) for name in (layout.internet, farthest.namespace, layout.control)
     )
     return [
-        *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
+        *table(rows, "<<<<<"),
         "",
         "Traffic flows. Try this as root in another terminal:",
         f"  {internet} ping {farthest.addresses[0]}",

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from meshslot_controller.planning import Link, Mesh, Node
+from meshslot_lab.links import carries_data, links_by_node
 from meshslot_protocol.errors import InputError
 
 MAX_NODES = 250
@@ -54,12 +55,10 @@ class Layout:
             )
         self.internet, self.control = f"{name}-internet", f"{name}-control"
         self.sites: dict[str, Site] = {}
+        links = links_by_node(mesh)
         for number, node in enumerate(mesh.nodes.values(), 1):
             label = node.id if _USABLE_AS_NAME.fullmatch(node.id) else f"node-{number}"
-            self.sites[node.id] = Site(node, number, f"{name}-{label}", {})
-        for link in mesh.links:
-            self.sites[link.source].links[link.target] = link
-            self.sites[link.target].links[link.source] = link
+            self.sites[node.id] = Site(node, number, f"{name}-{label}", links[node.id])
 
     @property
     def namespaces(self) -> list[str]:
@@ -79,7 +78,3 @@ class Layout:
                     seen.add(name)
                     found.append(self.sites[name])
         return found
-
-
-def carries_data(link: Link) -> bool:
-    return link.usable and link.streams != 0

@@ -1,8 +1,6 @@
 """The real `meshslot controller`, run with given settings."""
 
 import contextlib
-import json
-import signal
 import sys
 from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass
@@ -15,17 +13,13 @@ from meshslot_lab.services.child import (
     environment_without_settings,
     scratch_folder,
 )
+from meshslot_lab.services.toml import write_toml
 
 
 @dataclass(frozen=True)
 class ControllerProcess:
     child: Child
     url: str
-    config: Path
-
-    def reconfigure(self, settings: ControllerSettings) -> None:
-        _write_toml(self.config, settings)
-        self.child.process.send_signal(signal.SIGHUP)
 
 
 @contextlib.asynccontextmanager
@@ -38,18 +32,10 @@ async def controller_process(
     """Wait until it serves HTTP, where port 0 is any free one. `on_line` gets its log."""
     with scratch_folder() as folder:
         config = Path(folder, "controller.toml")
-        _write_toml(config, settings)
+        write_toml(config, settings.model_dump(mode="json", exclude_none=True))
         program = [sys.executable, "-P", "-m", "meshslot_controller", "controller"]
         command = [*prefix, *program, "--config", str(config), "--log-level", "info"]
         env = environment_without_settings()
         async with child_process("the controller", command, env=env, on_line=on_line) as child:
-            yield ControllerProcess(
-                child, (await child.wait_for(r"serving (http://\S+)"))[1], config
-            )
-
-
-def _write_toml(file: Path, settings: ControllerSettings) -> None:
-    """JSON's strings, numbers and arrays are TOML's too, but for the delete character."""
-    values = settings.model_dump(mode="json", exclude_none=True)
-    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in values.items())
-    file.write_text("".join(lines).replace("\x7f", "\\u007f"), encoding="utf-8")
+            serving = await child.wait_for(r"serving (http://\S+)")
+            yield ControllerProcess(child, url=serving[1])
