@@ -82,7 +82,7 @@ def demo(
 
     from meshslot_controller.planning import field_mesh, load_kernels
     from meshslot_lab.demo.display import LiveDisplay, QuietDisplay
-    from meshslot_lab.demo.run import Demo
+    from meshslot_lab.demo.run import run_demo
     from meshslot_lab.medium import CountingPhysics
     from meshslot_lab.medium.sinr import DEFAULT_SNR_DB, SinrPhysics
 
@@ -92,18 +92,18 @@ def demo(
     settings = _with_demo_defaults(settings, len(mesh.ids))
     display = QuietDisplay() if as_json else LiveDisplay(file.name if file else "generated mesh")
     logging.getLogger("meshslot").addHandler(display)
-    own_broker = "brokers" not in settings.model_fields_set
-    demo = Demo(
-        mesh, settings, own_broker, load, seconds or math.inf, seed, display, CountingPhysics(mesh)
-    )
+    sinr = None
     if medium == "sinr":
         snr_db = DEFAULT_SNR_DB if snr_db is None else snr_db
-        demo.physics = sinr = SinrPhysics(mesh, snr_db, cancelling=cancel, seed=seed)
-        demo.equip = sinr.radio
+        sinr = SinrPhysics(mesh, snr_db, cancelling=cancel, seed=seed)
+    physics, equip = (sinr, sinr.radio) if sinr else (CountingPhysics(mesh), None)
+    seconds = seconds or math.inf
     with contextlib.closing(display):
-        summary = asyncio.run(demo.run())
-    if medium == "sinr":
-        summary["lost_to_noise"] = demo.fates["noise"]
+        summary, fates = asyncio.run(
+            run_demo(mesh, settings, physics, equip, display, load=load, seconds=seconds, seed=seed)
+        )
+    if sinr:
+        summary["lost_to_noise"] = fates["noise"]
         for direction, db in sorted(sinr.worst_interference_db.items()):
             summary[f"interference_{direction}_db"] = math.ceil(db)
     print(json.dumps(summary) if as_json else numbers_in_words(summary))

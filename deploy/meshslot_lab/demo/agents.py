@@ -16,17 +16,13 @@ from meshslot_protocol.settings import DaemonSettings
 from meshslot_protocol.tasks import first_to_end
 
 Receive = Callable[[bytes], None]
+Equip = Callable[[str, Radio], Radio]
+"""Wraps a node's plain radio, for a physics that needs more of it."""
 
 
 class EmulatedMesh:
-    """`equip` may wrap each node's plain radio, for a physics that needs more of it."""
-
     def __init__(
-        self,
-        mesh: Mesh,
-        settings: DaemonSettings,
-        physics: Physics,
-        equip: Callable[[str, Radio], Radio] = lambda node, radio: radio,
+        self, mesh: Mesh, settings: DaemonSettings, physics: Physics, equip: Equip | None = None
     ) -> None:
         self.ledger, self.medium = Ledger(mesh), Medium(physics)
         air = _Air(self.medium)
@@ -38,7 +34,7 @@ class EmulatedMesh:
                 settings,
                 profile,
                 Edges(
-                    radio=equip(name, _Radio(name, air)),
+                    radio=equip(name, _Radio(name, air)) if equip else _Radio(name, air),
                     host=self._hosts[name],
                     # The nodes share one clock, so none is wrong against another.
                     sensor=_Sensor(Surroundings(heard[name], clock_error=0.0)),
@@ -118,6 +114,9 @@ class _Wire:
 
 
 class _Host:
+    offer: Callable[[bytes, str | None], None]
+    """The agent's, once it listens."""
+
     def __init__(self, node: str, ledger: Ledger) -> None:
         self._node, self._ledger = node, ledger
 

@@ -30,10 +30,8 @@ class QuietDisplay(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self._said: deque[str] = deque(maxlen=16)
-        self.url = ""
 
     def started(self, url: str) -> None:
-        self.url = url
         self.say(f"Status page: {url}/  Metrics: {url}/metrics")
 
     def log(self, line: str) -> None:
@@ -105,14 +103,10 @@ def _totals(emulated: EmulatedMesh) -> str:
 
 def _forest(status: Status) -> RenderableType:
     """Each gateway's tree, as its number of routers at each depth."""
-    parents = {node.id: node.parent for node in status.nodes}
     levels: dict[str, Counter[int]] = {node.id: Counter() for node in status.nodes if node.gateway}
     for node in status.nodes:
-        depth, above = 0, node.parent
-        while above:
-            depth, above = depth + 1, parents.get(above)
-        if depth and node.served_by in levels:
-            levels[node.served_by][depth] += 1
+        if node.hops and node.served_by in levels:
+            levels[node.served_by][node.hops] += 1
     loads = {node.id: node.load or 0 for node in status.nodes}
     table = Table("gateway", "routers", "load", "routers by hop", box=None, padding=(0, 1))
     largest = sorted(levels, key=lambda name: -levels[name].total())

@@ -5,20 +5,20 @@ import contextlib
 import math
 import resource
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import aiohttp
 
-from meshslot_agent.edges import Radio
 from meshslot_controller.control import Status
 from meshslot_controller.planning import Mesh
 from meshslot_controller.settings import ControllerSettings
-from meshslot_lab.demo.agents import EmulatedMesh
+from meshslot_lab.demo.agents import EmulatedMesh, Equip
 from meshslot_lab.emulation import Traffic
-from meshslot_lab.medium import Physics
-from meshslot_lab.services import controller_process, embedded_broker
+from meshslot_lab.medium import Fate, Physics
+from meshslot_lab.services import ControllerProcess, controller_process, embedded_broker
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.tasks import calm_collector, first_to_end, stop_signals
 
@@ -37,95 +37,126 @@ class Display(Protocol):
     def refresh(self, status: Status, emulated: EmulatedMesh, seconds: float) -> None: ...
 
 
-@dataclass
-class Demo:
-    mesh: Mesh
-    settings: ControllerSettings
-    own_broker: bool
-    load: float
-    seconds: float
-    seed: int
-    display: Display
-    physics: Physics
-    equip: Callable[[str, Radio], Radio] = lambda node, radio: radio
+class Outcome(NamedTuple):
+    summary: dict[str, int]
+    fates: Counter[Fate]
 
-    async def run(self) -> dict[str, int]:
-        """Run for `seconds` from the first batch, or until SIGINT or SIGTERM."""
-        _allow_sockets(len(self.mesh.ids))
-        async with contextlib.AsyncExitStack() as stack:
-            stop = stack.enter_context(stop_signals())
-            if self.own_broker:
-                url = await stack.enter_async_context(embedded_broker())
-                self.settings = self.settings.model_copy(update={"brokers": (url,)})
-            emulated = EmulatedMesh(self.mesh, self.settings, self.physics, self.equip)
-            self.fates = emulated.medium.fates
-            traffic = Traffic(self.mesh, self.settings, self.load, emulated.ledger, self.seed)
+
+@dataclass(frozen=True)
+class _Controller:
+    process: ControllerProcess
+    http: aiohttp.ClientSession
+
+    async def status(self) -> Status:
+        try:
+            async with self.http.get(f"{self.process.url}/status.json") as response:
+                return Status.model_validate_json(await response.read())
+        except aiohttp.ClientError as error:
+            raise InputError(f"the controller does not answer: {error}") from None
+
+
+async def run_demo(
+    mesh: Mesh,
+    settings: ControllerSettings,
+    physics: Physics,
+    equip: Equip | None,
+    display: Display,
+    *,
+    load: float,
+    seconds: float,
+    seed: int,
+) -> Outcome:
+    """Run for `seconds` from the first batch, or until SIGINT or SIGTERM."""
+    _allow_sockets(len(mesh.ids))
+    with stop_signals() as stop:
+        async with _with_broker(settings) as settings:
+            emulated = EmulatedMesh(mesh, settings, physics, equip)
+            traffic = Traffic(mesh, settings, load, emulated.ledger, seed)
             calm_collector()
-            self._summary = {"routers": 0, "batches": 0} | emulated.accounts()
-            await first_to_end(emulated.run(), self._control(emulated, traffic, stop))
-            return self._summary
+            demo = _Demo(emulated, traffic, settings, display, seconds)
+            directing = asyncio.create_task(demo.direct(stop))
+            await first_to_end(emulated.run(), directing)
+            return Outcome(directing.result(), emulated.medium.fates)
 
-    async def _control(self, emulated: EmulatedMesh, traffic: Traffic, stop: asyncio.Event) -> None:
+
+@contextlib.asynccontextmanager
+async def _with_broker(settings: ControllerSettings) -> AsyncIterator[ControllerSettings]:
+    """Start the embedded broker, unless the user has named one."""
+    if "brokers" in settings.model_fields_set:
+        yield settings
+    else:
+        async with embedded_broker() as url:
+            yield settings.model_copy(update={"brokers": (url,)})
+
+
+@dataclass(frozen=True)
+class _Demo:
+    emulated: EmulatedMesh
+    traffic: Traffic
+    settings: ControllerSettings
+    display: Display
+    seconds: float
+
+    async def direct(self, stop: asyncio.Event) -> dict[str, int]:
+        """While the agents run, add the controller and the traffic, and give the summary."""
         async with contextlib.AsyncExitStack() as stack:
-            await first_to_end(self._start(stack, emulated), stop.wait())
+            starting = asyncio.create_task(self._start(stack))
+            await first_to_end(starting, stop.wait())
             if stop.is_set():
-                return
-            watch, show = self._controller.child.watch(), self._show(emulated, traffic)
+                return {"routers": 0, "batches": 0} | self.emulated.accounts()
+            controller = starting.result()
+            watch, show = controller.process.child.watch(), self._show(controller)
             await first_to_end(watch, show, stop.wait())
-            accounts, status = emulated.accounts(), await self._status()
-            self._summary = {
-                "routers": sum(node.parent is not None for node in status.nodes),
-                "batches": status.batches[-1].number if status.batches else 0,
-            } | accounts
+            accounts, status = self.emulated.accounts(), await controller.status()
             if status.executed["missed_slots"] > _MOSTLY_IN_TIME * status.executed["frames_sent"]:
                 self.display.say(
                     f"This machine could not play all agents in time: they missed "
                     f"{status.executed['missed_slots']:,} slots. Try a larger --slot-ms."
                 )
+            return {
+                "routers": sum(node.parent is not None for node in status.nodes),
+                "batches": status.batches[-1].number if status.batches else 0,
+            } | accounts
 
-    async def _start(self, stack: contextlib.AsyncExitStack, emulated: EmulatedMesh) -> None:
+    async def _start(self, stack: contextlib.AsyncExitStack) -> _Controller:
         """The agents go first, so that the first batch is for the whole mesh."""
-        waiting, give_up_at = len(emulated.agents), time.monotonic() + _BROKER_PATIENCE_SECONDS
-        while offline := sum(not agent.online for agent in emulated.agents.values()):
+        agents = self.emulated.agents.values()
+        waiting, give_up_at = len(agents), time.monotonic() + _BROKER_PATIENCE_SECONDS
+        while offline := sum(not agent.online for agent in agents):
             if offline < waiting:
                 waiting, give_up_at = offline, time.monotonic() + _BROKER_PATIENCE_SECONDS
             if time.monotonic() > give_up_at:
                 raise InputError(f"{offline} agents cannot connect to {self.settings.brokers[0]}")
             await asyncio.sleep(0.05)
-        process = controller_process(self.settings, on_line=self.display.log)
-        self._controller = await stack.enter_async_context(process)
-        self._http = await stack.enter_async_context(aiohttp.ClientSession())
-        self.display.started(self._controller.url)
+        starting = controller_process(self.settings, on_line=self.display.log)
+        process = await stack.enter_async_context(starting)
+        http = await stack.enter_async_context(aiohttp.ClientSession())
+        self.display.started(process.url)
+        return _Controller(process, http)
 
-    async def _show(self, emulated: EmulatedMesh, traffic: Traffic) -> None:
-        status = await self._status()
+    async def _show(self, controller: _Controller) -> None:
+        status = await controller.status()
         while not status.batches:
             await asyncio.sleep(0.2)
-            status = await self._status()
+            status = await controller.status()
         await asyncio.sleep(status.batches[0].start - time.time())
         began = time.monotonic()
+        await first_to_end(
+            self._offer(began), self._refresh(controller, began), asyncio.sleep(self.seconds)
+        )
 
-        async def offer() -> None:
-            traffic.start(began)
-            while True:
-                for one in traffic.due(time.monotonic()):
-                    emulated.offer(one)
-                await asyncio.sleep(max(traffic.next_at - time.monotonic(), _OFFER_SECONDS))
+    async def _offer(self, began: float) -> None:
+        self.traffic.start(began)
+        while True:
+            for offer in self.traffic.due(time.monotonic()):
+                self.emulated.offer(offer)
+            await asyncio.sleep(max(self.traffic.next_at - time.monotonic(), _OFFER_SECONDS))
 
-        async def refresh() -> None:
-            while self.display.refresh_seconds < math.inf:
-                self.display.refresh(await self._status(), emulated, time.monotonic() - began)
-                await asyncio.sleep(self.display.refresh_seconds)
-            await asyncio.Future()
-
-        await first_to_end(offer(), refresh(), asyncio.sleep(self.seconds))
-
-    async def _status(self) -> Status:
-        try:
-            async with self._http.get(f"{self._controller.url}/status.json") as response:
-                return Status.model_validate_json(await response.read())
-        except aiohttp.ClientError as error:
-            raise InputError(f"the controller does not answer: {error}") from None
+    async def _refresh(self, controller: _Controller, began: float) -> None:
+        while self.display.refresh_seconds < math.inf:
+            self.display.refresh(await controller.status(), self.emulated, time.monotonic() - began)
+            await asyncio.sleep(self.display.refresh_seconds)
+        await asyncio.Future()
 
 
 def _allow_sockets(agents: int) -> None:
