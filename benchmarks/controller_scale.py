@@ -21,9 +21,8 @@ from meshslot_controller.planning import field_mesh
 from meshslot_lab.emulation import true_neighbours
 from meshslot_protocol.messages import Presence, Queue, Report
 from meshslot_protocol.topics import Topics
-from support.live import controller
+from support.daemons import controller
 from support.mosquitto import mosquitto
-from support.programs import fetch
 
 TOPICS = Topics("default")
 MOST_BYTES, AWAY_SECONDS, SAMPLE_SECONDS = 500e6, 5, 10
@@ -71,7 +70,7 @@ def sample(daemon, serving):
     nodes = daemon.status()["nodes"]
     for gateway in (node["id"] for node in nodes if node["gateway"]):
         serving[gateway] = [n["id"] for n in nodes if n["parent"] and n["served_by"] == gateway]
-    families = text_string_to_metric_families(fetch(f"{daemon.url}/metrics")[1])
+    families = text_string_to_metric_families(daemon.get("/metrics"))
     return {one.name: one.value for f in families for one in f.samples} | {"at": time.monotonic()}
 
 

@@ -11,7 +11,8 @@ import sys
 import time
 
 from meshslot_controller.planning import field_mesh
-from support.live import controller, live_mesh
+from support.daemons import controller
+from support.live import live_mesh
 from support.mosquitto import mosquitto
 from support.programs import eventually
 

@@ -14,11 +14,12 @@ from meshslot_agent.settings import LIVE_SETTINGS, AgentSettings
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.messages import Presence, Report
 from meshslot_protocol.reloading import Config
+from support.daemons import AGENT
+from support.in_process import ROOT
 from support.mosquitto import mosquitto
 from support.namespaces import without_privileges
-from support.programs import SCRIPTS, eventually, free_port, running
+from support.programs import eventually, free_port, running
 
-AGENT = SCRIPTS / "meshslot-agent"
 HEAVY = "numpy", "numba", "networkx", "csiread", "aiohttp", "meshslot_controller"
 
 
@@ -45,7 +46,7 @@ def test_an_unprivileged_relay_waits_reports_reloads_and_stops(tmp_path):
     env = {"MESHSLOT_AGENT_CLOCK": "shared", "PYTHONPROFILEIMPORTTIME": "1"}
     with mosquitto(start=False) as broker:
         flags = "--node", "A", "--no-tun", "--broker", broker.url, "--prefix", "10.1.0.0/16"
-        with running(*without_privileges(), AGENT, "--config", config, *flags, env=env) as agent:
+        with running(*without_privileges(), *AGENT, "--config", config, *flags, env=env) as agent:
             agent.wait_for("waiting for the broker")
             broker.start()
             client, latest = subscribe(broker.port)
@@ -78,7 +79,7 @@ def test_an_unprivileged_relay_waits_reports_reloads_and_stops(tmp_path):
 
 
 def test_it_names_the_privilege_that_a_tun_device_needs():
-    command = [*without_privileges(), AGENT, "--broker", f"mqtt://127.0.0.1:{free_port()}"]
+    command = [*without_privileges(), *AGENT, "--broker", f"mqtt://127.0.0.1:{free_port()}"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert done.returncode == 2
     assert re.fullmatch(r"error: cannot make the TUN device meshslot0: .*--no-tun.*\n", done.stderr)
@@ -88,7 +89,7 @@ def test_it_names_the_privilege_that_a_tun_device_needs():
 @pytest.mark.parametrize(("value", "status"), [("2", 0), ("many", 2)])
 def test_check_only_reads_the_settings(value, status):
     env = os.environ | {"MESHSLOT_AGENT_ANTENNAS": value}
-    done = subprocess.run([AGENT, "--check"], capture_output=True, text=True, env=env, timeout=60)
+    done = subprocess.run([*AGENT, "--check"], capture_output=True, text=True, env=env, timeout=60)
     assert done.returncode == status
     assert ("environment (MESHSLOT_AGENT_*): antennas" in done.stderr) == bool(status)
 
@@ -119,7 +120,7 @@ def test_a_bad_setting_is_named(tmp_path, monkeypatch, line, cause):
 
 
 def test_the_manual_lists_every_setting_and_whether_it_reloads():
-    manual = (Path(__file__).parents[2] / "docs/agent.md").read_text()
+    manual = (ROOT / "docs/agent.md").read_text()
     rows = re.findall(r"^\| (`[^|]+) \|.*\| (yes|no) \|$", manual, re.MULTILINE)
     listed = {key: live == "yes" for keys, live in rows for key in re.findall(r"\w+", keys)}
     assert listed == {key: key in LIVE_SETTINGS for key in AgentSettings.model_fields}

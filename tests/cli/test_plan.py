@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -12,8 +11,8 @@ from meshslot_controller.formats import to_netjson
 from meshslot_controller.planning import field_mesh
 from support.in_process import EXAMPLES, meshslot
 from support.mesh_files import meshviewer, netjson, save
+from support.programs import SCRIPTS
 
-SCRIPT = Path(sys.executable).with_name("meshslot")
 TOWN = EXAMPLES / "town.json"
 ODD_NAMES = ["<b>x</b>", "a/b+#", "Küche 1", "[red]r[/red]", "$x^2$", "_under"]
 
@@ -113,7 +112,15 @@ def test_control_characters_reach_neither_the_terminal_nor_the_plot(tmp_path):
 
 
 def test_the_plot_is_written_even_if_nobody_reads_the_text(tmp_path):
-    command = [SCRIPT, "plan", TOWN, "--planner", "paper", "--plot", tmp_path / "town.PNG"]
+    command = [
+        SCRIPTS / "meshslot",
+        "plan",
+        TOWN,
+        "--planner",
+        "paper",
+        "--plot",
+        tmp_path / "town.PNG",
+    ]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert b"Traceback" not in process.stderr.read()

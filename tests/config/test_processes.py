@@ -6,7 +6,15 @@ from types import SimpleNamespace
 
 import pytest
 
-from support.daemons import AGENT, CONTROLLER, QUICK, UNPRIVILEGED, Watched, daemons, write_config
+from support.daemons import (
+    AGENT,
+    CONTROLLER,
+    QUICK,
+    UNPRIVILEGED,
+    RunningController,
+    daemons,
+    write_config,
+)
 from support.mosquitto import mosquitto
 from support.programs import eventually, free_port
 
@@ -64,7 +72,7 @@ def pair(tmp_path_factory):
         )
         router.running.wait_for("its parent is 'g'")
         yield SimpleNamespace(
-            controller=controller, router=router, seen=Watched(controller.running)
+            controller=controller, router=router, seen=RunningController(controller.running)
         )
 
 
@@ -78,7 +86,7 @@ def test_the_controller_keeps_its_last_good_config(pair, fault, words):
     assert seen.metric("meshslot_config_ok") == 0
     batches = seen.metric("meshslot_batches_total")
     eventually(lambda: seen.metric("meshslot_batches_total") > batches + 1)
-    assert seen.nodes["r"]["parent"] == "g"
+    assert seen.nodes()["r"]["parent"] == "g"
     pair.controller.reload()
     assert seen.metric("meshslot_config_ok") == 1
 
@@ -89,10 +97,10 @@ def test_the_controller_applies_what_it_can_and_names_the_rest(pair):
     pair.controller.running.wait_for("a restart is needed for: mesh")
     pair.router.running.wait_for("it is a gateway")
     assert seen.metric("meshslot_config_needs_restart") == 1
-    assert (seen.status["mesh"], seen.status["slot_ms"]) == ("default", 20)
+    assert (seen.status()["mesh"], seen.status()["slot_ms"]) == ("default", 20)
     pair.controller.reload()
-    eventually(lambda: seen.nodes["r"]["parent"] == "g")
-    assert (seen.status["slot_ms"], seen.metric("meshslot_config_needs_restart")) == (10, 0)
+    eventually(lambda: seen.nodes()["r"]["parent"] == "g")
+    assert (seen.status()["slot_ms"], seen.metric("meshslot_config_needs_restart")) == (10, 0)
 
 
 def test_an_agent_keeps_its_last_good_config_and_then_takes_the_next(pair):
@@ -100,8 +108,8 @@ def test_an_agent_keeps_its_last_good_config_and_then_takes_the_next(pair):
     assert "mtu" in router.reload(blocked="g", mtu=5)
     eventually(lambda: seen.metric("meshslot_agents_with_bad_config") == 1)
     assert "cut off" in router.reload(cut=3)
-    assert seen.nodes["r"]["parent"] == "g"
+    assert seen.nodes()["r"]["parent"] == "g"
     router.reload(blocked="g", gateway=True)
     router.running.wait_for("a restart is needed for: gateway")
-    eventually(lambda: seen.nodes["r"]["state"] == "unreachable")
+    eventually(lambda: seen.nodes()["r"]["state"] == "unreachable")
     assert seen.metric("meshslot_agents_with_bad_config") == 0

@@ -2,7 +2,8 @@
 
 from meshslot_protocol.messages import Lease
 from support.meshes import sketch
-from support.steered import TOPICS, Steered
+from support.steered import Steered
+from support.virtual_controller import TOPICS
 
 
 def lease(epoch, sequence, reserved_until=0.0):

@@ -5,10 +5,10 @@ import random
 import re
 import socket
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
+from support.in_process import EXAMPLES
 from support.namespaces import call_inside, lab, run_inside
 from support.programs import eventually
 
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.xdist_group("figure-4")
 
 @pytest.fixture(scope="module")
 def mesh():
-    with lab(Path(__file__).parents[2] / "examples/figure-4.json") as started:
+    with lab(EXAMPLES / "figure-4.json") as started:
         yield started
 
 

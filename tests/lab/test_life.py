@@ -9,20 +9,17 @@ from pathlib import Path
 
 import pytest
 
+from support.in_process import EXAMPLES
 from support.namespaces import lab, namespaces_of, require_root, run_inside, without_privileges
 from support.programs import SCRIPTS, eventually, running
 
-FIGURE_3 = Path(__file__).parents[2] / "examples/figure-3.json"
+FIGURE_3 = EXAMPLES / "figure-3.json"
 LAB = SCRIPTS / "meshslot", "lab"
 
 
 def host_network():
     commands = ["ip", "-brief", "address"], ["ip", "route"], ["ip", "-6", "route"]
     return [subprocess.check_output(command) for command in commands]
-
-
-def children_of(pid):
-    return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
 
 
 def test_an_odd_mesh_runs_as_its_file_says_and_leaves_nothing_behind(tmp_path):
@@ -50,7 +47,7 @@ def test_an_odd_mesh_runs_as_its_file_says_and_leaves_nothing_behind(tmp_path):
         ping = "ping", "-c1", "-w30", "-s3000", "-Mdont", mesh.address[leaf]
         assert "3008 bytes from" in run_inside(mesh.internet, *ping)
         assert host_network() == before
-        children = children_of(pid)
+        children = mesh.program.children()
         assert len(children) == len(namespaces_of(pid)) == 6
         assert mesh.program.stop(signal.SIGINT) == 0
     assert namespaces_of(pid) == []

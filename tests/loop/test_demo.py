@@ -4,7 +4,6 @@ import json
 import os
 import signal
 import subprocess
-from pathlib import Path
 
 import pytest
 
@@ -52,8 +51,7 @@ def test_packets_cross_a_mesh_with_awkward_names(broker_flags, quick, tmp_path):
 def test_ctrl_c_ends_the_generated_demo_with_a_summary_and_leaves_no_process(quick):
     with running(*DEMO, *quick) as demo:
         demo.wait_for("batch ")
-        pid = demo.process.pid
-        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        children = demo.children()
         assert len(children) == 2
         assert demo.stop(signal.SIGINT) == 0
         assert "routers 56, batches" in demo.output

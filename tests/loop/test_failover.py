@@ -2,15 +2,15 @@
 
 import asyncio
 import signal
-import subprocess
 
 import aiomqtt
 
 from meshslot_protocol.topics import Topics
-from support.live import controller, live_mesh
+from support.daemons import controller, leader_of
+from support.live import live_mesh
 from support.meshes import figure_4
 from support.mosquitto import mosquitto
-from support.programs import eventually, fetch, require
+from support.programs import assert_promtool_accepts, eventually, fetch
 
 SETTINGS = {"slot_ms": 20, "guard_ms": 3, "slot_bytes": 256, "batch_slots": 50, "max_lead_ms": 500}
 
@@ -28,9 +28,7 @@ def test_no_packet_is_lost_when_the_leader_dies_or_the_broker_restarts():
         controller(broker.url, **SETTINGS) as first,
         controller(broker.url, **SETTINGS) as second,
     ):
-        leader = eventually(
-            lambda: next((c for c in (first, second) if c.status()["role"] == "leader"), None)
-        )
+        leader = leader_of([first, second])
         standby, epoch = first if leader is second else second, leader.status()["epoch"]
         live.offer(each=2)
         assert_nothing_lost(live)
@@ -64,12 +62,10 @@ def test_a_controller_waits_for_its_broker_and_outlives_bad_messages():
             daemon.wait_for("agents/A/report: malformed: Invalid JSON")
             live.offer(each=1)
             assert_nothing_lost(live)
-            metrics = fetch(f"{daemon.url}/metrics")[1]
+            metrics = daemon.get("/metrics")
         assert 'meshslot_rejected_messages_total{mesh="default",reason="malformed"} 1.0' in metrics
         assert 'meshslot_live_agents{mesh="default"} 11.0' in metrics
-        check = [require("promtool"), "check", "metrics"]
-        lint = subprocess.run(check, input=metrics, text=True, capture_output=True, check=False)
-        assert (lint.returncode, lint.stderr) == (0, "")
+        assert_promtool_accepts(metrics)
         assert daemon.stop() == 0
         assert "Traceback" not in daemon.output
 

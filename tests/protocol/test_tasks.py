@@ -13,7 +13,6 @@ def test_a_signal_stops_a_loop_that_is_flooded_with_wake_ups():
             for _ in range(20_000):
                 asyncio.get_running_loop().call_soon_threadsafe(lambda: None)
             signal.raise_signal(signal.SIGTERM)
-            await asyncio.sleep(0.2)
-            return stop.is_set()
+            return await asyncio.wait_for(stop.wait(), 30)
 
     assert asyncio.run(flooded())

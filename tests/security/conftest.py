@@ -9,7 +9,15 @@ from urllib.parse import quote
 import paho.mqtt.client as mqtt
 import pytest
 
-from support.daemons import AGENT, CONTROLLER, QUICK, UNPRIVILEGED, Watched, daemons, write_config
+from support.daemons import (
+    AGENT,
+    CONTROLLER,
+    QUICK,
+    UNPRIVILEGED,
+    RunningController,
+    daemons,
+    write_config,
+)
 from support.in_process import ROOT
 from support.mosquitto import mosquitto
 from support.programs import eventually, free_port, require
@@ -125,6 +133,5 @@ def mesh(site):
             )
             for place, name in enumerate(names)
         ]
-        watched = [Watched(program) for program in controllers]
         agents[-1].wait_for("its parent is 'a/b+#'")
-        yield watched, agents
+        yield [RunningController(program) for program in controllers], agents

@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from support.lone_controller import TOPICS, hearing, leading
+from support.lone_controller import hearing, leading
+from support.virtual_controller import TOPICS
 
 
 def test_a_report_counts_only_for_the_node_of_its_topic():
@@ -13,7 +14,7 @@ def test_a_report_counts_only_for_the_node_of_its_topic():
     controller.send(TOPICS.of("liar", "report"), forged)
     assert controller.rejected == {"foreign": 1}
     assert {name: node.antennas for name, node in controller.nodes.items()} == {"g": 1, "r": 1}
-    controller.wait(5)
+    controller.run(5)
     assert controller.serves_the_router()
 
 
@@ -59,7 +60,7 @@ def test_only_the_config_makes_a_gateway_where_it_names_any(named, gateways):
     )
     controller.reporting["liar"] = {"gateway": True, "neighbours": hearing("r")}
     controller.reporting["r"]["neighbours"] = hearing("g", "liar")
-    controller.wait(3)
+    controller.run(3)
     assert {name for name, table in controller.tables.items() if table.gateway} == gateways
     assert set(controller.tables["g"].directory.gateways) == gateways
     assert (controller.tables["liar"].directory is None) == bool(named)
@@ -69,17 +70,17 @@ def test_a_link_that_only_one_end_claims_carries_nothing():
     controller = leading()
     controller.reporting["liar"] = {"gateway": True, "neighbours": hearing("r")}
     del controller.reporting["g"]
-    controller.wait(6)
+    controller.run(6)
     assert controller.nodes["r"].state == "unreachable"
 
 
 def test_a_node_cannot_take_a_prefix_outside_the_networks_or_one_that_is_in_use():
     controller = leading(networks=["10.77.0.0/16", "fd77::/48"])
     controller.reporting["r"]["prefixes"] = ["10.77.0.2/32"]
-    controller.wait(2)
+    controller.run(2)
     claims = ["192.0.2.1/32", "10.76.0.0/15", "10.77.0.0/32", "10.77.0.2/32", "::/1", "fd77::/64"]
     controller.reporting["liar"] = {"prefixes": claims}
-    controller.wait(2)
+    controller.run(2)
     owners = {"10.77.0.0/32": "liar", "10.77.0.2/32": "r", "fd77::/64": "liar"}
     assert controller.tables["g"].directory.prefixes == owners
     assert any("'liar' announces 192.0.2.1/32" in line for line in controller.log)
@@ -98,6 +99,6 @@ def test_a_node_can_neither_speak_in_anothers_doubts_nor_crowd_them_out():
         "doubts": [doubt("c")],
         "verdicts": [{"sender": "r", "sender_boot": 7, "receiver": "g", "accepted": [1]}],
     }
-    controller.wait(2)
+    controller.run(2)
     assert [one.sender for one in controller.tables["g"].doubts] == ["a", "b", "c"]
     assert controller.tables["r"].verdicts == ()

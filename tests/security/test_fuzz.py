@@ -8,7 +8,8 @@ import pytest
 from meshslot_protocol.messages import Directory, Doubt, Verdict, WiredPeer
 from support.chain import Chain, numbered
 from support.fuzzing import TEXTS, damaged, distorted
-from support.lone_controller import TOPICS, hearing, leading
+from support.lone_controller import hearing, leading
+from support.virtual_controller import TOPICS
 
 QUEUE = {"frames": 3, "waiting": 2, "rate": 1.5}
 ENDS = {"sender": "x", "sender_boot": 7, "receiver": "g"}
@@ -45,11 +46,11 @@ def test_batches_go_on_whatever_one_agent_reports(seed, planner):
     controller.reporting["r"]["neighbours"] = hearing("g", "x")
     for _ in range(120):
         controller.report("x", **distorted(EVERY_FIELD, random))
-        controller.wait(0.3)
+        controller.run(0.3)
         assert controller.tables["r"].end > controller.now.wall - 0.5
         json.loads(controller.status.model_dump_json(), parse_constant=pytest.fail)
     assert 20 < controller.rejected["malformed"] < 100
-    controller.wait(5)
+    controller.run(5)
     assert controller.serves_the_router()
 
 
@@ -68,9 +69,9 @@ def test_damaged_messages_and_topics_never_stop_batches(seed):
         if random.random() < 0.3:
             topic = damaged(topic.encode(), random).decode(errors="replace")
         controller.send(topic, payload, retained=random.random() < 0.05)
-        controller.wait(0.02)
+        controller.run(0.02)
     assert {"malformed", "foreign", "retained"} <= controller.rejected.keys()
-    controller.wait(5)
+    controller.run(5)
     assert controller.serves_the_router()
 
 
@@ -81,8 +82,8 @@ def test_a_controller_leads_again_after_any_leases(seed):
         lease = {"version": 1, "epoch": 1, "boot": number, "sequence": 1, "reserved_until": 0.0}
         payload = json.dumps(distorted(lease, random)).encode()
         controller.send(TOPICS.lease, damaged(payload, random) if number % 3 else payload)
-        controller.wait(0.02)
-    controller.wait(5)
+        controller.run(0.02)
+    controller.run(5)
     assert controller.serves_the_router()
 
 

@@ -3,7 +3,8 @@
 import pytest
 
 from meshslot_protocol import limits
-from support.lone_controller import TOPICS, hearing, leading
+from support.lone_controller import hearing, leading
+from support.virtual_controller import TOPICS
 
 
 def names(count):
@@ -50,7 +51,7 @@ def test_a_message_that_is_too_large_is_not_parsed(topic, limit):
     controller = leading()
     controller.send(topic, b"[" * (limit + 1))
     assert controller.rejected == {"too_large": 1}
-    controller.wait(1)
+    controller.run(1)
     controller.send(topic, b"[" * limit)
     assert controller.rejected == {"too_large": 1, "malformed": 1}
 
@@ -60,7 +61,7 @@ def test_nodes_past_max_nodes_are_refused_until_one_goes():
     controller.report("third")
     controller.report("fourth")
     assert controller.rejected == {"too_many_nodes": 1}
-    controller.wait(5)
+    controller.run(5)
     controller.report("fourth")
     assert set(controller.nodes) == {"g", "r", "fourth"}
 
@@ -71,13 +72,13 @@ def test_nodes_past_max_nodes_are_refused_until_one_goes():
 )
 def test_a_flood_is_refused_unparsed_and_costs_the_others_nothing(node, size, parsed):
     controller = leading()
-    controller.wait(0.25)
+    controller.run(0.25)
     for _ in range(1000):
         controller.send(TOPICS.of(node, "report"), b"x" * size)
     controller.report("newcomer")
     assert controller.rejected == {"malformed": parsed, "rate": 1000 - parsed}
     assert "newcomer" in controller.nodes
-    controller.wait(5)
+    controller.run(5)
     assert controller.serves_the_router()
 
 
@@ -89,7 +90,7 @@ def test_the_greatest_demand_takes_only_its_share_of_a_batch():
         "neighbours": hearing("r", "greedy"),
         "down": {"greedy": most, "r": most},
     }
-    controller.wait(3)
+    controller.run(3)
     slots = {name: len(table.duties) for name, table in controller.tables.items()}
     assert controller.tables["g"].slots == slots["r"] + slots["greedy"] == 20
     assert slots["r"] >= 20 // 3

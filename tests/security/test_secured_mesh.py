@@ -2,6 +2,7 @@
 
 import signal
 
+from support.daemons import leader_of
 from support.programs import eventually
 
 PARENTS = {"02:00:5e:00:00:01": None, "a/b+#": "02:00:5e:00:00:01", "Küche 1": "a/b+#"}
@@ -10,15 +11,15 @@ PARENTS = {"02:00:5e:00:00:01": None, "a/b+#": "02:00:5e:00:00:01", "Küche 1": 
 def test_both_controllers_see_the_mesh_and_one_leads(mesh):
     controllers, agents = mesh
     for one in controllers:
-        eventually(lambda one=one: {n: v["parent"] for n, v in one.nodes.items()} == PARENTS)
-    eventually(lambda: sorted(c.status["role"] for c in controllers) == ["leader", "standby"])
-    for program in *agents, *(one.program for one in controllers):
+        eventually(lambda one=one: {n: v["parent"] for n, v in one.nodes().items()} == PARENTS)
+    eventually(lambda: sorted(c.status()["role"] for c in controllers) == ["leader", "standby"])
+    for program in *agents, *controllers:
         assert "the same name" not in program.output
 
 
 def test_no_secret_shows_in_a_log_or_on_a_page(site, mesh):
     controllers, agents = mesh
-    programs = [*agents, *(one.program for one in controllers)]
+    programs = [*agents, *controllers]
     for program in programs:
         program.process.send_signal(signal.SIGHUP)
         program.wait_for("reloaded the settings")
@@ -33,11 +34,9 @@ def test_no_secret_shows_in_a_log_or_on_a_page(site, mesh):
 
 def test_the_other_controller_may_lead_too(mesh):
     controllers, _ = mesh
-    leader = eventually(
-        lambda: next((c for c in controllers if c.status["role"] == "leader"), None)
-    )
+    leader = leader_of(controllers)
     (standby,) = (one for one in controllers if one is not leader)
-    leader.program.stop(signal.SIGKILL)
-    eventually(lambda: standby.status["role"] == "leader")
-    before = standby.status["executed"]["tables"]
-    eventually(lambda: standby.status["executed"]["tables"] > before + 30)
+    leader.stop(signal.SIGKILL)
+    eventually(lambda: standby.status()["role"] == "leader")
+    before = standby.status()["executed"]["tables"]
+    eventually(lambda: standby.status()["executed"]["tables"] > before + 30)

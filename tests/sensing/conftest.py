@@ -1,20 +1,7 @@
-import json
-from typing import NamedTuple
-
 import pytest
 
 from meshslot_agent.cli import main
-
-
-class Run(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    @property
-    def json(self):
-        assert self.status == 0, self.err
-        return json.loads(self.out)
+from support.in_process import Run
 
 
 @pytest.fixture

@@ -1,14 +1,13 @@
 """Extra checks on output and captures of real radios."""
 
-from pathlib import Path
-
 import csiread
 import numpy as np
 import pytest
 
 from meshslot_agent.sensing.csi.capture import read_capture
+from support.in_process import REFERENCE
 
-RADIOS = Path(__file__).parents[3] / "shared" / "radios"
+RADIOS = REFERENCE / "radios"
 pytestmark = pytest.mark.skipif(not RADIOS.is_dir(), reason="../shared/radios is absent")
 
 

@@ -7,8 +7,9 @@ import aiomqtt
 
 from meshslot_protocol.messages import Duty, Grant, Report, Table
 from meshslot_protocol.topics import Topics
+from support.daemons import AGENT
 from support.mosquitto import mosquitto
-from support.programs import SCRIPTS, running
+from support.programs import running
 from support.radios import atheros, channel
 
 RADIO = """
@@ -68,7 +69,7 @@ def test_csi_goes_into_reports_and_weights_come_back_from_a_table(saved, tmp_pat
     capture = saved(atheros(channel(56, 3, 2)), "a.dat")
     config = saved(f"{CONFIG}csi_files = {{ A = '{capture}' }}")
     with mosquitto() as broker:
-        command = SCRIPTS / "meshslot-agent", "--config", config, "--broker", broker.url
+        command = *AGENT, "--config", config, "--broker", broker.url
         with running(*command, env={"PYTHONPATH": str(tmp_path)}) as agent:
             agent.wait_for("listens at")
             capture.touch()

@@ -1,6 +1,5 @@
 """Headless Chromium, driven through its DevTools pipe. It can reach nothing but 127.0.0.1."""
 
-import base64
 import contextlib
 import itertools
 import json
@@ -112,9 +111,6 @@ class Browser:
     def type(self, selector, text):
         self.evaluate(f"{{const e = document.querySelector('{selector}'); e.focus(); e.select()}}")
         self.call("Input.insertText", text=text)
-
-    def screenshot(self):
-        return base64.b64decode(self.call("Page.captureScreenshot")["data"])
 
 
 @contextlib.contextmanager

@@ -26,6 +26,7 @@ class Run(NamedTuple):
 
     @property
     def json(self):
+        assert self.out, self.err
         return json.loads(self.out)
 
 

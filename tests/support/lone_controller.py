@@ -1,37 +1,20 @@
 """A controller's core in virtual time, with a gateway `g` and a router `r` that report honestly."""
 
 import json
-from collections import deque
 
-from meshslot_controller.control import Controller, Job, status_of
 from meshslot_controller.planning.budget import Steps
-from meshslot_controller.settings import ControllerSettings
-from meshslot_protocol.actions import Notice, Publish
-from meshslot_protocol.clock import Instant
-from meshslot_protocol.messages import Table
-from meshslot_protocol.topics import Topics
-
-TOPICS = Topics("default")
+from support.virtual_controller import TOPICS, VirtualController
 
 
-class LoneController:
+class LoneController(VirtualController):
+    """Its reports are raw JSON, so that a test can send ones that no agent would."""
+
     def __init__(self, **settings):
-        self.core = Controller(ControllerSettings(**settings), boot=1)
-        self.steady, self._sequence, self._reports_at = 0.0, 0, 0.0
-        self.tables, self.log = {}, []
+        super().__init__(**settings)
         self.reporting = {
             "g": {"gateway": True, "neighbours": hearing("r"), "down": {"r": {"waiting": 1}}},
             "r": {"neighbours": hearing("g")},
         }
-        self._carry_out(self.core.on_connected(self.now))
-
-    @property
-    def now(self):
-        return Instant(1_800_000_000 + self.steady, self.steady)
-
-    @property
-    def status(self):
-        return status_of(self.core, self.now)
 
     @property
     def nodes(self):
@@ -50,38 +33,18 @@ class LoneController:
     def report(self, name, /, **fields):
         self.send(TOPICS.of(name, "report"), self.report_of(name, **fields))
 
-    def send(self, topic, payload, retained=False):
-        self._carry_out(self.core.on_message(topic, payload, retained, self.now))
-
-    def wait(self, seconds):
-        end = self.steady + seconds
-        while (due := min(self.core.deadline(self.now), self._reports_at)) <= end:
-            self.steady = max(self.steady, due)
-            if self.steady >= self._reports_at:
-                self._reports_at += 0.5
-                for name, fields in self.reporting.items():
-                    self.report(name, **fields)
-            self._carry_out(self.core.on_timer(self.now))
-        self.steady = end
+    def report_all(self):
+        for name, fields in self.reporting.items():
+            self.report(name, **fields)
 
     def serves_the_router(self):
         """Whether a table that is still running has `r` receive from `g`."""
         table = self.tables["r"]
         return table.end > self.now.wall and any(duty.receive for duty in table.duties)
 
-    def _carry_out(self, actions):
+    def _work(self, job):
         """Jobs are not shielded as in the daemon: a failed one fails the test."""
-        actions = deque(actions)
-        while actions:
-            match action := actions.popleft():
-                case Publish(TOPICS.lease, payload):
-                    actions += self.core.on_message(TOPICS.lease, payload, False, self.now)
-                case Publish(topic, payload):
-                    self.tables[TOPICS.parse(topic)[0]] = Table.decode(payload)
-                case Notice(_, text):
-                    self.log.append(text)
-                case Job():
-                    actions += self.core.on_done(action, action.run(lambda _: Steps(20)), self.now)
+        return job.run(lambda _: Steps(20))
 
 
 def hearing(*names):
@@ -90,6 +53,6 @@ def hearing(*names):
 
 def leading(**settings):
     controller = LoneController(**settings)
-    controller.wait(4)
+    controller.run(4)
     assert controller.serves_the_router()
     return controller

@@ -13,13 +13,14 @@ class Mosquitto:
     def __init__(self, stack, config, port):
         self._stack, self._config, self.port = stack, config, port
         self.url = f"mqtt://127.0.0.1:{port}"
+        self._program = None
 
     def start(self):
-        self.running = self._stack.enter_context(running(require("mosquitto"), "-c", self._config))
-        self.running.wait_for(" running")
+        self._program = self._stack.enter_context(running(require("mosquitto"), "-c", self._config))
+        self._program.wait_for(" running")
 
     def kill(self):
-        self.running.stop(signal.SIGKILL)
+        self._program.stop(signal.SIGKILL)
 
 
 @contextlib.contextmanager

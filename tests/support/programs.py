@@ -52,15 +52,21 @@ def fetch(url):
         return None, ""
 
 
+def assert_promtool_accepts(metrics):
+    command = [require("promtool"), "check", "metrics"]
+    done = subprocess.run(command, input=metrics.encode(), capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
 class Running:
     """A process whose output can be read while it runs."""
 
-    def __init__(self, process, log):
-        self.process, self._log = process, log
+    def __init__(self, process, log_file):
+        self.process, self.log_file = process, log_file
 
     @property
     def output(self):
-        return self._log.read_text(errors="replace")
+        return self.log_file.read_text(errors="replace")
 
     def wait_for(self, text, times=1):
         def said():
@@ -70,6 +76,10 @@ class Running:
             return found
 
         eventually(said, 120)
+
+    def children(self):
+        pid = self.process.pid
+        return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
 
     def stop(self, number=signal.SIGTERM):
         self.process.send_signal(number)

@@ -1,9 +1,7 @@
 """A core in virtual time behind the real metrics and HTTP routes, to be put in any state."""
 
-import asyncio
 import contextlib
 import json
-import threading
 from types import SimpleNamespace
 
 from prometheus_client import disable_created_metrics, generate_latest
@@ -14,8 +12,10 @@ from meshslot_controller.daemon.web import routes, serving
 from meshslot_controller.settings import LIVE_SETTINGS, ControllerSettings
 from meshslot_protocol.messages import Lease
 from meshslot_protocol.reloading import Config
+from support.background import background
 from support.programs import fetch
-from support.steered import TOPICS, Steered
+from support.steered import Steered
+from support.virtual_controller import TOPICS
 
 HOSTILE = ["<b>x</b>", "a/b+#", "Küche 1", 'say "hi" \\ [red]', "__proto__"]
 
@@ -61,40 +61,34 @@ class Served:
         self._watched, self._loop, self._stack = watched, loop, contextlib.AsyncExitStack()
         self._address = "127.0.0.1:0"
 
+    @property
+    def url(self):
+        return f"http://{self._address}"
+
     def start(self):
         daemon = SimpleNamespace(core=self._watched.core, status=self._watched.read)
         server = serving(routes(daemon, self._watched.metrics), self._address)
-        self._address = str(self._wait(self._stack.enter_async_context(server)))
-        self.url = f"http://{self._address}"
+        self._address = str(self._loop.wait(self._stack.enter_async_context(server)))
 
     def stop(self):
-        self._wait(self._stack.aclose())
+        self._loop.wait(self._stack.aclose())
 
     def call(self, function, *arguments):
         """Work on the core between two requests, as the daemon does."""
-
-        async def on_loop():
-            return function(*arguments)
-
-        return self._wait(on_loop())
+        return self._loop.call(function, *arguments)
 
     def json(self, path):
         status, text = fetch(self.url + path)
         assert status == 200, text
         return json.loads(text)
 
-    def _wait(self, work):
-        return asyncio.run_coroutine_threadsafe(work, self._loop).result()
-
 
 @contextlib.contextmanager
 def served(watched):
-    with contextlib.closing(asyncio.new_event_loop()) as loop, contextlib.ExitStack() as stack:
-        thread = threading.Thread(target=loop.run_forever)
-        thread.start()
-        stack.callback(thread.join)
-        stack.callback(loop.call_soon_threadsafe, loop.stop)
+    with background() as loop:
         server = Served(watched, loop)
         server.start()
-        stack.callback(server.stop)
-        yield server
+        try:
+            yield server
+        finally:
+            server.stop()

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import subprocess
 from types import SimpleNamespace
 from urllib.parse import urlencode
 
@@ -12,7 +11,15 @@ import pytest
 from meshslot_controller.formats import to_netjson
 from meshslot_controller.planning import Link, Mesh, Node
 from support.in_process import ROOT, meshslot
-from support.programs import SCRIPTS, eventually, fetch, free_port, require, running
+from support.programs import (
+    SCRIPTS,
+    assert_promtool_accepts,
+    eventually,
+    fetch,
+    free_port,
+    require,
+    running,
+)
 from support.watched import HOSTILE, samples
 
 GATEWAY, *ROUTERS = HOSTILE
@@ -88,7 +95,7 @@ def test_names_stay_text_in_metrics_that_promtool_finds_clean(demo):
     assert samples(text, "meshslot_agent_up") == dict.fromkeys(HOSTILE, 1)
     ours = [line for line in text.splitlines() if line.startswith("meshslot_")]
     assert all(f'mesh="{MESH}"' in line for line in ours)
-    subprocess.run([require("promtool"), "check", "metrics"], input=text.encode(), check=True)
+    assert_promtool_accepts(text)
 
 
 def test_names_stay_text_in_the_terminal(demo):

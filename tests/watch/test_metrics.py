@@ -1,12 +1,10 @@
 """Which series a controller has, through its core in virtual time."""
 
-import subprocess
-
 from meshslot_protocol.messages import Executed, Queue
 from support.in_process import ROOT
 from support.meshes import sketch
 from support.metrics_page import COMMAND, metrics_page
-from support.programs import require
+from support.programs import assert_promtool_accepts
 from support.watched import Watched, samples
 
 
@@ -78,4 +76,4 @@ def test_a_standby_has_the_nodes_and_a_controller_without_broker_has_none():
     assert samples(alone, "meshslot_broker_connected") == {None: 0}
     assert "node=" not in alone
     for text in standby, alone:
-        subprocess.run([require("promtool"), "check", "metrics"], input=text.encode(), check=True)
+        assert_promtool_accepts(text)

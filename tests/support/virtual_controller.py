@@ -1,0 +1,60 @@
+"""A controller's core in virtual time, on a broker that only echoes its leases."""
+
+from collections import deque
+
+from meshslot_controller.control import BatchSummary, Controller, Job, status_of
+from meshslot_controller.settings import ControllerSettings
+from meshslot_protocol.actions import Notice, Publish
+from meshslot_protocol.clock import Instant
+from meshslot_protocol.messages import Table
+from meshslot_protocol.topics import Topics
+
+TOPICS = Topics("default")
+
+
+class VirtualController:
+    """A subclass says what its agents do in `report_all`, and how a job is run in `_work`."""
+
+    def __init__(self, **settings):
+        self.core = Controller(ControllerSettings(**settings), boot=7)
+        self.steady, self.echoes = 0.0, True
+        self.tables, self.batches, self.log = {}, [], []
+        self._sequence, self._report_at = 0, 0.0
+        self._carry_out(self.core.on_connected(self.now))
+
+    @property
+    def now(self):
+        return Instant(1.8e9 + self.steady, self.steady)
+
+    @property
+    def status(self):
+        return status_of(self.core, self.now)
+
+    def send(self, topic, payload, retained=False):
+        self._carry_out(self.core.on_message(topic, payload, retained, self.now))
+
+    def run(self, seconds, until=lambda: False):
+        """The agents report twice a second."""
+        end = self.steady + seconds
+        while self.steady < end and not until():
+            due = min(self.core.deadline(self.now), self._report_at, end)
+            self.steady = max(self.steady, due)
+            if self.steady >= self._report_at:
+                self._report_at = self.steady + 0.5
+                self.report_all()
+            self._carry_out(self.core.on_timer(self.now))
+
+    def _carry_out(self, actions):
+        waiting = deque(actions)
+        while waiting:
+            match action := waiting.popleft():
+                case Publish(TOPICS.lease, payload) if self.echoes:
+                    waiting += self.core.on_message(TOPICS.lease, payload, False, self.now)
+                case Publish(topic, payload) if topic != TOPICS.lease:
+                    self.tables[TOPICS.parse(topic)[0]] = Table.decode(payload)
+                case Job():
+                    waiting += self.core.on_done(action, self._work(action), self.now)
+                case BatchSummary():
+                    self.batches.append(action)
+                case Notice(_, text):
+                    self.log.append(text)
