@@ -11,6 +11,10 @@ _QUIET_SECONDS = 10.0
 
 def configure_logging(level: str) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    set_log_level(level)
+
+
+def set_log_level(level: str) -> None:
     logging.getLogger("meshslot").setLevel(level.upper())
 
 

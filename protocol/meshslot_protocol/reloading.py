@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from meshslot_protocol.errors import InputError, printable
-from meshslot_protocol.settings import MAX_CONFIG_BYTES, DaemonSettings
-from meshslot_protocol.text import read_bytes, read_text
+from meshslot_protocol.logs import set_log_level
+from meshslot_protocol.settings import MAX_CONFIG_BYTES, DaemonSettings, read_config
+from meshslot_protocol.text import read_bytes
 
 S = TypeVar("S", bound=DaemonSettings)
 
@@ -60,29 +61,26 @@ class Config(Generic[S]):
         ]
         self.ok, self.needs_restart = True, [key for key in changed if key not in self._live]
         self.settings = new.model_copy(update={k: getattr(old, k) for k in self.needs_restart})
-        logging.getLogger("meshslot").setLevel(self.settings.log_level.upper())
+        set_log_level(self.settings.log_level)
         applied = ", ".join(key for key in changed if key in self._live)
         log.info("reloaded the settings: %s", f"changed {applied}" if applied else "none changed")
         if self.needs_restart:
             log.warning("a restart is needed for: %s", ", ".join(self.needs_restart))
 
-    def _read(self) -> str:
-        return read_text(self._file, MAX_CONFIG_BYTES) if self._file else ""
-
     def _has_changed(self) -> bool:
         try:
-            return self._read() != self._text
+            return read_config(self._file) != self._text
         except InputError:
             return True
 
     def _load(self) -> S:
-        text = self._read()
+        text = read_config(self._file)
         if _is_cut_off(text, self._text):
             raise InputError(
                 f"{self._file}: the file is cut off after {len(text)} characters; "
                 "if it is whole, end it with a line break"
             )
-        settings = self._kind.load(self._file, self._flags)
+        settings = self._kind.from_text(text, self._file, self._flags)
         settings.check_files()
         self._text = text
         return settings

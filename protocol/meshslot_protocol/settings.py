@@ -115,15 +115,20 @@ class DaemonSettings(BaseSettings):
         dotenv_settings: PydanticBaseSettingsSource,
         file_secret_settings: PydanticBaseSettingsSource,
     ) -> tuple[PydanticBaseSettingsSource, ...]:
-        """Only `load` reads the environment, so that it can say where a bad value came from."""
+        """Only `from_text` reads the environment, so as to say where a bad value came from."""
         return (init_settings,)
 
     @classmethod
     def load(cls, file: Path | None, flags: Mapping[str, object]) -> Self:
         """Flags override the environment, which overrides the file. A flag of None is not set."""
+        return cls.from_text(read_config(file), file, flags)
+
+    @classmethod
+    def from_text(cls, text: str, file: Path | None, flags: Mapping[str, object]) -> Self:
+        """As `load`, for a file that has been read already."""
         prefix = cls.model_config["env_prefix"]
         sources = {
-            str(file): _read_toml(file) if file else {},
+            str(file): _parse_toml(text, file) if file else {},
             f"environment ({prefix}*)": EnvSettingsSource(cls)(),
             "command line": {key: value for key, value in flags.items() if value is not None},
         }
@@ -184,6 +189,10 @@ class DaemonSettings(BaseSettings):
         return context
 
 
+def read_config(file: Path | None) -> str:
+    return read_text(file, MAX_CONFIG_BYTES) if file else ""
+
+
 def read_secret(file: Path) -> str:
     """Give the same secret whichever editor saved it, and no part of it in an error."""
     data = read_bytes(file, MAX_SECRET_BYTES)
@@ -203,9 +212,8 @@ def _beside(file: Path, value: object) -> object:
     return file.parent / value if isinstance(value, Path) else value
 
 
-def _read_toml(file: Path) -> dict[str, object]:
+def _parse_toml(text: str, file: Path) -> dict[str, object]:
     """Numbers come as text, as in the environment, so that an id such as 1.10 stays as it is."""
-    text = read_text(file, MAX_CONFIG_BYTES)
     if not text.strip():
         raise InputError(f"{file}: the file is empty")
     try:

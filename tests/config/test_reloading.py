@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import os
+from pathlib import Path
 
 import pytest
 
@@ -77,3 +79,13 @@ def test_an_edit_during_the_start_is_not_lost(tmp_path):
 
     asyncio.run(start())
     assert [settings.slot_ms for settings in applied] == [30]
+
+
+def test_the_text_that_is_checked_for_a_cut_is_the_text_that_is_taken():
+    """A pipe stands in for a file that changes between two readings."""
+    reading, writing = os.pipe()
+    os.write(writing, WHOLE.encode())
+    os.close(writing)
+    with os.fdopen(reading):
+        config = Config(controller.ControllerSettings, Path(f"/dev/fd/{reading}"), {}, ())
+    assert config.settings.slot_ms == 20
