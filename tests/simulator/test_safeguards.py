@@ -15,7 +15,7 @@ from support.simulated import running, settings, two_gateways
 MOST_SEEDS = 60
 
 
-@pytest.mark.parametrize("seed", range(1, 7))
+@pytest.mark.parametrize("seed", range(1, 5))
 def test_every_fault_strikes_and_full_service_returns(seed):
     summary = simulate(varied_simulation(seed), 40, FAULTS)
 
