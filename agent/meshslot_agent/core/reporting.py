@@ -16,12 +16,12 @@ from meshslot_protocol.messages import Presence, Queue, Report, Table, Verdict
 from meshslot_protocol.topics import Topics
 
 HEARTBEAT_SECONDS = 1.0
-_MERGE_SECONDS = 0.6
-"""A heartbeat waits this long for a report that is asked for anyway."""
+_SLOWEST_HEARTBEAT_SECONDS = 2.2
+"""During long batches, the report that each one asks for serves as the heartbeat."""
 
 
 class Reporter:
-    """Reports once a second, and also when a table asks for it unless the node is idle."""
+    """Reports every second or two, and also when a table asks for it unless the node is idle."""
 
     def __init__(
         self,
@@ -46,8 +46,7 @@ class Reporter:
 
     @property
     def deadline(self) -> float:
-        soon = self._asked_at < self._heartbeat_at + _MERGE_SECONDS
-        return self._asked_at if soon else self._heartbeat_at
+        return min(self._heartbeat_at, self._asked_at)
 
     def note_table(self, table: Table, now: Instant) -> None:
         self._table_delay = max(self._table_delay or 0.0, round(now.wall - table.issued, 4))
@@ -58,7 +57,7 @@ class Reporter:
             self._asked_at = math.inf
             if self._reported_traffic or self.verdicts or self._forwarder.is_active:
                 return True
-        return now.steady >= self.deadline
+        return now.steady >= self._heartbeat_at
 
     def presence(self, connection: int, *, online: bool) -> Publish:
         node = self._profile.node
@@ -105,7 +104,9 @@ class Reporter:
         topic = self._topics.of(profile.node, "report")
         self._outbox.actions.append(Publish(topic, report.encode()))
         self._reported_traffic = bool(up.frames or up.rate or down)
-        self._heartbeat_at, self._table_delay = now.steady + HEARTBEAT_SECONDS, None
+        batch_seconds = table.end - table.start if table and now.wall < table.end else 0.0
+        pause = min(max(HEARTBEAT_SECONDS, 1.1 * batch_seconds), _SLOWEST_HEARTBEAT_SECONDS)
+        self._heartbeat_at, self._table_delay = now.steady + pause, None
 
     def _queues(self, slot_seconds: float, now: Instant) -> tuple[Queue, dict[str, Queue]]:
         """Give the uplink queues as one, since they share their way, and the others by router."""

@@ -27,6 +27,7 @@ _VIEW_SECONDS = 1.0
 _RETRY_SECONDS = 0.5
 _REMEMBERED_BATCHES = 300
 _TICK = 1e-6
+"""Keeps rounding from putting a deadline just before the time that it is for."""
 
 
 class Controller:

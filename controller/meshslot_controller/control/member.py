@@ -8,7 +8,8 @@ from meshslot_protocol.clock import Instant
 from meshslot_protocol.limits import INTERFERER_MEMORY_SECONDS, MAX_NEIGHBOURS
 from meshslot_protocol.messages import Report
 
-LIVE_SECONDS = 3.5
+LIVE_SECONDS = 4.5
+"""Lets the slowest heartbeat lose one report."""
 PROBATION_SECONDS = 10.0
 """How long a link that failed must hold before the forest may rely on it again."""
 MAX_SKEW_SECONDS = 2.0

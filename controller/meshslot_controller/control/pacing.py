@@ -53,7 +53,7 @@ class Pacing:
 
     @property
     def lead(self) -> float:
-        return min(1.5 * self._delivery.value + _MARGIN_SECONDS, self.settings.max_lead_ms / 1000)
+        return min(2 * self._delivery.value + _MARGIN_SECONDS, self.settings.max_lead_ms / 1000)
 
     @property
     def preparation(self) -> float:

@@ -24,8 +24,6 @@ from meshslot_protocol.tasks import calm_collector, first_to_end, stop_signals
 
 _BROKER_PATIENCE_SECONDS = 15.0
 _OFFER_SECONDS = 0.004
-_MOSTLY_IN_TIME = 0.25
-"""Missed slots for each frame sent."""
 
 
 class Display(Protocol):
@@ -108,7 +106,7 @@ class _Demo:
             watch, show = controller.process.child.watch(), self._show(controller)
             await first_to_end(watch, show, stop.wait())
             accounts, status = self.emulated.accounts(), await controller.status()
-            if status.executed["missed_slots"] > _MOSTLY_IN_TIME * status.executed["frames_sent"]:
+            if status.executed["missed_slots"] > status.executed["frames_sent"]:
                 self.display.say(
                     f"This machine could not play all agents in time: they missed "
                     f"{status.executed['missed_slots']:,} slots. Try a larger --slot-ms."
