@@ -101,11 +101,11 @@ def test_a_parent_is_told_whom_to_cancel():
 
 def test_the_lead_time_follows_the_delivery_time_of_tables():
     steered = Steered(sketch("s-A"))
-    for delay, least, most in (0.4, 0.4, 0.7), (0.002, 0.002, 0.04):
+    for delay in 0.4, 0.002:
         steered.says["A"]["table_delay"] = delay
-        steered.run(60)
+        steered.run(90)
         table = steered.tables["A"]
-        assert least < steered.status.lead_seconds < most
+        assert steered.status.lead_seconds == pytest.approx(0.02 + 2 * delay, rel=0.02)
         assert table.start - table.issued > delay
 
 

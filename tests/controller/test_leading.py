@@ -1,5 +1,6 @@
 """When a controller may push."""
 
+from meshslot_controller.planning import field_mesh
 from meshslot_protocol.messages import Lease
 from support.meshes import sketch
 from support.steered import Steered
@@ -35,6 +36,13 @@ def test_agents_tell_it_of_a_predecessor_that_it_never_heard():
     steered.says["A"] = {"epoch": 41, "busy_until": busy_until}
     batch = steered.next_batch()
     assert (batch.epoch, batch.start) == (42, busy_until)
+
+
+def test_the_first_batch_of_a_large_mesh_leaves_no_gap_either():
+    steered = Steered(field_mesh(300, 5, seed=1), planner="paper")
+    busy_until = steered.now.wall + 5
+    steered.says[steered.mesh.ids[0]] = {"busy_until": busy_until}
+    assert steered.next_batch().start == busy_until
 
 
 def test_a_higher_claim_deposes_it_but_a_retained_one_does_not():

@@ -89,6 +89,8 @@ class Controller:
         if self.connected and now.steady >= min(self._tick_at, self.leadership.deadline):
             self._tick_at = now.steady + HEARTBEAT_SECONDS
             self.registry.expire(now)
+            if self.pipeline.plan is None:  # so that the first batch is planned early enough
+                self.pacing.update(len(self.registry.members), now.steady)
             self.leadership.tick(self.registry.agrees_on_time, self.settings.horizon_seconds, now)
             return self._advance(now) + self._background_jobs(now)
         return self._advance(now)

@@ -33,7 +33,7 @@ class Pacing:
         self.settings = settings
         self._delivery, self._preparation = _Peak(), _Peak()
         self._delays: deque[float] = deque(maxlen=MAX_NODES)
-        self._nodes = 0
+        self._nodes = 0  # at the last guess, or the fewest since
 
     def note_delivery(self, seconds: float) -> None:
         self._delays.append(seconds)
@@ -48,7 +48,8 @@ class Pacing:
         slowest = delays[int(len(delays) * _OUTLIERS)] if delays else 0.0
         if nodes > 1.5 * self._nodes:
             slowest = max(slowest, _FIRST_DELAY_SECONDS + _FIRST_DELAY_PER_NODE * nodes)
-        self._nodes = nodes
+            self._nodes = nodes
+        self._nodes = min(self._nodes, nodes)
         self._delivery.note(min(slowest, self.settings.max_lead_ms / 1000), steady)
 
     @property
