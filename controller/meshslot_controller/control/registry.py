@@ -77,7 +77,9 @@ class Registry:
         else:
             restarted = report.boot != member.report.boot
             self._count(report.executed, Executed() if restarted else member.report.executed)
-            if not restarted and self.has_rival(member, now):
+            # A straggler from a process that has ended was written before its successor spoke.
+            straggles = member.date_is_right and report.time < member.rival_at + now.offset
+            if not restarted and not straggles and self.has_rival(member, now):
                 text = f"two agents claim the id {node!r}; the second is ignored and stays silent"
                 self._emit.append(Notice(logging.ERROR, text, "id conflict"))
         self._take(member, self._without_foreign_prefixes(report), now)
