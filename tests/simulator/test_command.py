@@ -82,6 +82,6 @@ def test_odd_meshes_run(tmp_path, gateways, others, links, routers):
 def test_a_bad_option_is_refused_in_one_line(option, value, cause):
     run = meshslot("simulate", FIGURE_3, option, value)
 
-    assert run.status
+    assert run.status == 2
     assert cause in run.err
     assert run.err.count("\n") == 1

@@ -21,5 +21,5 @@ def test_batches_follow_each_other_without_a_gap_under_backlog(planner):
     sim = running(two_gateways(antennas=1), load=2, planner=planner)
     sim.run(15)
 
-    assert sim.accounts()["queued"] > 4 * sim.traffic.rate / 2
+    assert sim.accounts()["queued"] > 2 * sim.traffic.rate  # a backlog of two seconds' traffic
     assert sim.referee.idle_seconds <= 0.02 * sim.referee.busy_seconds

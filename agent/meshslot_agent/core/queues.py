@@ -20,6 +20,7 @@ Drop = Callable[[DropReason, Sequence[bytes]], None]
 
 class _Queue(deque[Frame]):
     def __init__(self) -> None:
+        super().__init__()
         self.delay = DelayControl()
 
 

@@ -46,19 +46,21 @@ _STEP_SECONDS = (0.0005, 0.004, 0.3, 1.5, 20.0, 3600.0, 1e8)
 
 
 class Faults:
-    """Schedules episodes from now on. All are over within `seconds`."""
+    """Episodes of faults from now on. All are over within `seconds`."""
 
-    def __init__(self, simulation: Simulation, kinds: Collection[str], seconds: float) -> None:
+    def __init__(self, simulation: Simulation, seconds: float) -> None:
         self._sim, self._random, self._end = simulation, simulation.random, simulation.now + seconds
         self._bad_clocks: set[str] = set()
         self._at, self._odds = simulation.timeline.at, simulation.chance.odds
+        self._rounds = max(round(seconds / _ROUND_SECONDS), 1)
+        self._round = seconds / self._rounds
+
+    def schedule(self, kinds: Collection[str]) -> None:
         self._odds |= {kind: _CALM_ODDS for kind in _BY_CHANCE if kind in kinds}
         self._at(self._end, self._odds.clear)
-        rounds = max(round(seconds / _ROUND_SECONDS), 1)
-        self._round = seconds / rounds
-        for number in range(rounds):
+        for number in range(self._rounds):
             for kind in (kind for kind in FAULTS if kind in kinds):
-                start = simulation.now + self._round * (number + self._random.uniform(0, 0.9))
+                start = self._sim.now + self._round * (number + self._random.uniform(0, 0.9))
                 self._at(start, self._strike, kind)
 
     def _strike(self, kind: str) -> None:

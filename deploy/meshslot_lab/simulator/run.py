@@ -22,7 +22,7 @@ def simulate(simulation: Simulation, seconds: float, faults: Collection[str]) ->
     try:
         sim.run_until(lambda: referee.batches, within=3 * sim.settings.horizon_seconds + 10)
         sim.start_traffic()
-        Faults(sim, faults, 0.75 * seconds - min(_REPAIR_SECONDS, seconds / 8))
+        Faults(sim, 0.75 * seconds - min(_REPAIR_SECONDS, seconds / 8)).schedule(faults)
         sim.run(0.75 * seconds)
         healed_from = ledger.offered
         sim.run(0.25 * seconds)

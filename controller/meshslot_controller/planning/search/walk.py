@@ -50,9 +50,12 @@ class Walk:
     optimal: Event
     """Set by the first walk that meets the bounds."""
 
+    def __post_init__(self) -> None:
+        self._spare = finishing_steps(self.start)
+
     def run(self) -> Schedule:
         """Give `start` itself, or something shorter whose packets have no names yet."""
-        best, self._spare = self.start, finishing_steps(self.start)
+        best = self.start
         while not self.optimal.is_set() and self.pace.allows(2 * self._spare):
             found = self._best_draft(first=best is self.start)
             if found is None:
