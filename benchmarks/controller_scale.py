@@ -82,6 +82,7 @@ async def measure(nodes, minutes):
             await asyncio.sleep(SAMPLE_SECONDS)
             samples.append(await asyncio.to_thread(sample, daemon, serving))
         playing.cancel()
+        await asyncio.wait([playing])  # its client must leave before the broker does
     return samples[1:]
 
 
