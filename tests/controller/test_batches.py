@@ -109,6 +109,15 @@ def test_the_lead_time_follows_the_delivery_time_of_tables():
         assert table.start - table.issued > delay
 
 
+def test_measured_delays_replace_the_first_guess_at_once():
+    steered = Steered(sketch("s-A"))
+    steered.next_batch()
+    assert steered.status.lead_seconds > 0.1
+    steered.says["A"]["table_delay"] = steered.says["s"]["table_delay"] = 0.002
+    steered.run(2)
+    assert steered.status.lead_seconds < 0.025
+
+
 def test_search_takes_fewer_slots_than_paper():
     mesh = field_mesh(40, 4, seed=1)
     last = {}

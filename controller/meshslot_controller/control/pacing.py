@@ -13,6 +13,8 @@ from meshslot_protocol.limits import MAX_NODES
 _HALF_LIFE_SECONDS = 10.0
 _MARGIN_SECONDS = 0.02
 _FIRST_DELAY_SECONDS, _FIRST_DELAY_PER_NODE = 0.05, 0.0005
+_DELAYS_PER_NODE = 2
+"""So many measured delays replace the guess."""
 _OUTLIERS = 0.005
 """The share of agents whose slow tables do not hold up all the others."""
 
@@ -34,6 +36,7 @@ class Pacing:
         self._delivery, self._preparation = _Peak(), _Peak()
         self._delays: deque[float] = deque(maxlen=MAX_NODES)
         self._nodes = 0  # at the last guess, or the fewest since
+        self._delays_wanted = 0
 
     def note_delivery(self, seconds: float) -> None:
         self._delays.append(seconds)
@@ -46,15 +49,17 @@ class Pacing:
         delays = sorted(self._delays, reverse=True)
         self._delays.clear()
         slowest = delays[int(len(delays) * _OUTLIERS)] if delays else 0.0
+        self._delays_wanted -= len(delays)
         if nodes > 1.5 * self._nodes:
-            slowest = max(slowest, _FIRST_DELAY_SECONDS + _FIRST_DELAY_PER_NODE * nodes)
-            self._nodes = nodes
+            self._nodes, self._delays_wanted = nodes, _DELAYS_PER_NODE * nodes
         self._nodes = min(self._nodes, nodes)
         self._delivery.note(min(slowest, self.settings.max_lead_ms / 1000), steady)
 
     @property
     def lead(self) -> float:
-        return min(2 * self._delivery.value + _MARGIN_SECONDS, self.settings.max_lead_ms / 1000)
+        guess = _FIRST_DELAY_SECONDS + _FIRST_DELAY_PER_NODE * self._nodes
+        delay = max(self._delivery.value, guess if self._delays_wanted > 0 else 0.0)
+        return min(2 * delay + _MARGIN_SECONDS, self.settings.max_lead_ms / 1000)
 
     @property
     def preparation(self) -> float:
