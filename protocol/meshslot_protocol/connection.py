@@ -7,7 +7,6 @@ import logging
 import math
 import random
 import socket
-import ssl
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -16,6 +15,7 @@ from typing import Protocol
 import aiomqtt
 
 from meshslot_protocol.actions import Publish
+from meshslot_protocol.client import Client, LibraryLog
 from meshslot_protocol.limits import MAX_NODES
 from meshslot_protocol.settings import DaemonSettings, parse_broker
 from meshslot_protocol.tasks import first_to_end
@@ -26,21 +26,6 @@ _RETRY_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
 _PUBLISHED_TOGETHER = 64
 _SHORT_LIVED_SECONDS = 2.0
 _SHORT_LIVES_TO_SUSPECT = 3
-
-
-class _LibraryLog(logging.Logger):
-    """Keeps the client library's tracebacks out of our log, but not a TLS error that it hides.
-
-    With TLS 1.3 a broker refuses our certificate after the handshake, and the library then
-    reports only that no answer came.
-    """
-
-    tls_error: str | None = None
-
-    def handle(self, record: logging.LogRecord) -> None:
-        for argument in record.args or ():
-            if isinstance(argument, ssl.SSLError):
-                self.tls_error = f"TLS failed; is cert_file set, and known to it? {argument}"
 
 
 class Listener(Protocol):
@@ -70,7 +55,7 @@ class Connection:
         self._listener, self._log, self._will = listener, log, will
         self._outbox: deque[Publish] = deque(maxlen=2 * MAX_NODES)
         self._outbox_filled = asyncio.Event()
-        self._library_log = _LibraryLog("mqtt", logging.ERROR)
+        self._library_log = LibraryLog("mqtt", logging.ERROR)
         self.online = False
 
     def publish(self, message: Publish) -> None:
@@ -143,7 +128,7 @@ class Connection:
                     log.exception("failed on a message on %r", item.topic.value[:300])
 
         (host, port), tls = parse_broker(url)
-        return aiomqtt.Client(
+        return Client(
             host,
             port,
             identifier=self._client_id,
