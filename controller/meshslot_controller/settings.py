@@ -62,7 +62,8 @@ class ControllerSettings(DaemonSettings):
             <= _LONGEST_BATCH_MS
         ):
             raise ValueError(
-                f"batch_slots times slot_ms is {longest:g}, "
+                f"a batch of {self.batch_slots} slots (batch_slots) of {self.slot_ms:g} ms "
+                f"(slot_ms) lasts {longest:g} ms, "
                 f"not {_SHORTEST_BATCH_MS} to {_LONGEST_BATCH_MS}"
             )
         return self

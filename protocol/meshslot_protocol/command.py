@@ -1,5 +1,6 @@
 """What both scripts do around a command: bad input ends in one line, never in a traceback."""
 
+import os
 import sys
 from typing import Any
 
@@ -7,13 +8,22 @@ import typer
 
 from meshslot_protocol.errors import InputError, printable
 
+_HELP = ["-h", "--help"]
+
 
 def run_command(app: typer.Typer) -> None:
     # Calling `app` would install typer's tracebacks, which print variables, and with them secrets.
     command = typer.main.get_command(app)
     _hide_types_of_flags(command)
     try:
-        command()
+        try:
+            command(help_option_names=_HELP)
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            tell(f"error: {error}")
+        os._exit(2)  # an orderly exit would try the failed output again
     except InputError as error:
         tell(f"error: {error}")
         sys.exit(2)
@@ -28,7 +38,7 @@ def tell(message: str) -> None:
 
 def _hide_types_of_flags(command: Any) -> None:
     """Newer typers print `<bool>` after each flag, as if it took a value."""
-    for parameter in command.get_params(typer.Context(command)):
+    for parameter in command.get_params(typer.Context(command, help_option_names=_HELP)):
         if getattr(parameter, "is_flag", False):
             parameter.metavar = ""
     for subcommand in getattr(command, "commands", {}).values():

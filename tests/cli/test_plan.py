@@ -1,8 +1,11 @@
 """`meshslot plan`, as a user meets it."""
 
 import json
+import signal
 import subprocess
 import sys
+import time
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -11,7 +14,7 @@ from meshslot_controller.formats import to_netjson
 from meshslot_controller.planning import field_mesh
 from support.in_process import EXAMPLES, meshslot
 from support.mesh_files import meshviewer, netjson, save
-from support.programs import SCRIPTS
+from support.programs import SCRIPTS, running
 
 TOWN = EXAMPLES / "town.json"
 ODD_NAMES = ["<b>x</b>", "a/b+#", "Küche 1", "[red]r[/red]", "$x^2$", "_under"]
@@ -152,7 +155,7 @@ def test_prove_gives_the_gap_and_the_bottleneck(tmp_path):
     assert (made["gap"], made["bottleneck"]["nodes"]) == (pytest.approx(1 / 3), ["s"])
     out = meshslot("plan", EXAMPLES / "campus.csv", "--planner", "paper", "--prove").out
     assert "no plan is shorter than 12: optimal" in out
-    assert "Bottleneck   The downlink packets that must reach or pass router 'canteen'" in out
+    assert "Bottleneck   The downlink through router 'canteen' and the hops before it" in out
 
 
 def test_solvers_say_when_time_ran_out():
@@ -173,6 +176,7 @@ def test_solvers_say_when_time_ran_out():
         (["--steps", -1], "the number of steps is -1"),
         (["-a", -1], "the weight a is -1.0"),
         (["-b", 1e308], "a weight is 1e+308, over 1e+12"),
+        (["--uplink-demand", 10**20], f"--uplink-demand is {10**20}, not 0 to 1000000"),
         (["--min-quality", 30], "--min-quality is 30.0, not 0 to 1"),
     ],
 )
@@ -181,6 +185,27 @@ def test_bad_options_get_one_line(options, cause):
     assert run.status == 2
     assert cause in run.err
     assert run.err.count("\n") == 1
+    assert f"{TOWN}:" not in run.err
+
+
+def test_a_full_disk_gets_one_line():
+    command = [SCRIPTS / "meshslot", "plan", TOWN, "--planner", "paper", "--json"]
+    with Path("/dev/full").open("w") as full:
+        run = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert run.returncode == 2
+    assert run.stderr.endswith("No space left on device\n")
+    assert "Traceback" not in run.stderr
+
+
+@pytest.mark.parametrize("option", ["--budget-ms", "--prove-ms"])
+def test_ctrl_c_ends_a_long_search_or_proof_quietly(tmp_path, option):
+    quick, hard = star(tmp_path, ["s", "A"]), field_mesh(300, 5, seed=1)
+    hard = save(tmp_path, to_netjson(hard), "hard")
+    with running(SCRIPTS / "meshslot", "plan", quick, hard, option, 600_000) as planning:
+        planning.wait_for("Makespan")
+        time.sleep(1)
+        assert planning.stop(signal.SIGINT) in (-signal.SIGINT, 130)
+        assert "Traceback" not in planning.output
 
 
 def test_help_and_refusals_do_not_wait_for_heavy_packages(tmp_path):
@@ -188,7 +213,7 @@ def test_help_and_refusals_do_not_wait_for_heavy_packages(tmp_path):
 import contextlib, sys
 from meshslot_controller.cli import main
 for sys.argv[1:] in (
-    ["--help"], ["plan", "--help"], ["verify", "--help"], ["evaluate", "--help"],
+    ["--help"], ["plan", "--help"], ["verify", "-h"], ["evaluate", "--help"],
     ["plan", {str(save(tmp_path, "{"))!r}],
 ):
     with contextlib.suppress(SystemExit):

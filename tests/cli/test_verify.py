@@ -70,3 +70,14 @@ def test_a_file_that_is_no_plan_is_refused_and_not_judged(made, check):
         run = check(saved)
         assert (run.status, run.out) == (2, "")
         assert cause in run.err
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [([], "it is not JSON; save one with `plan --json`"), (["--json"], "plans of several meshes")],
+)
+def test_other_output_of_plan_is_named_for_what_it_is(tmp_path, check, options, cause):
+    mesh = save(tmp_path, CSV)
+    run = check(meshslot("plan", mesh, mesh, "--planner", "paper", *options).out)
+    assert run.status == 2
+    assert cause in run.err

@@ -66,6 +66,8 @@ def test_ctrl_c_ends_the_generated_demo_with_a_summary_and_leaves_no_process(qui
         (["--http", "9780"], "not HOST:PORT"),
         (["--planner", "best"], "'search' or 'paper'"),
         (["--load", "-1"], "the load is -1"),
+        (["--gateway", "n1"], "only --antennas works without a file"),
+        (["--slot-ms", "101"], "200 slots (batch_slots) of 101 ms"),
         (["missing.json"], "missing.json: No such file"),
     ],
 )

@@ -82,14 +82,14 @@ def test_exact_refuses_a_large_mesh_and_names_the_way_out():
 def test_the_bottleneck_is_the_gateway_that_cannot_send_faster():
     proof = prove(plan(sketch("s-A s-B s-C s-D s-E s2-F"), "paper"))
     assert (proof.optimal, proof.lower_bound, proof.bottleneck.nodes) == (True, 3, ("s",))
-    assert "downlink packets that must pass gateway 's' take 3 slots" in proof.bottleneck.advice
+    assert "downlink through gateway 's' takes 3 slots" in proof.bottleneck.advice
 
 
 def test_the_bottleneck_is_the_router_that_others_lie_behind():
     mesh = sketch("s-A s-B A-C B-C C-D C-E", antennas=1, demand={"A": 0, "B": 0, "D": 5, "E": 5})
     bottleneck = prove(plan(mesh.with_demand(mesh.up, mesh.down), "paper")).bottleneck
     assert bottleneck.nodes == ("C",)
-    assert "uplink packets that must reach or pass router 'C'" in bottleneck.advice
+    assert "uplink through router 'C' and the hops before it" in bottleneck.advice
 
 
 def test_the_bottleneck_is_the_air_that_two_trees_share():

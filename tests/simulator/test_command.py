@@ -76,6 +76,7 @@ def test_odd_meshes_run(tmp_path, gateways, others, links, routers):
         ("--faults", "", "--faults has ''"),
         ("--seconds", "0", "--seconds is 0"),
         ("--seconds", "inf", "--seconds is inf"),
+        ("--slot-ms", "1", "the guard is 0.1 ms, but simulated clocks need 0.2 ms"),
         ("--load", "-1", "the load is -1"),
     ],
 )

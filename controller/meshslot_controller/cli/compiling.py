@@ -1,5 +1,6 @@
-"""Explain the wait of a first run."""
+"""What a command does around compiled code, which may keep its user waiting."""
 
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -7,8 +8,11 @@ from meshslot_protocol.command import tell
 
 
 @contextmanager
-def compile_notice() -> Iterator[None]:
-    """Say once on standard error that kernels are being compiled; nothing if they are cached."""
+def compiled_work() -> Iterator[None]:
+    """Say on standard error if kernels are being compiled, and let Ctrl-C end the process.
+
+    The solver takes no notice of a `KeyboardInterrupt`, and numba turns it into other errors.
+    """
     from numba.core import event
 
     class Notice(event.Listener):  # type: ignore[misc]
@@ -16,11 +20,17 @@ def compile_notice() -> Iterator[None]:
 
         def on_start(self, _: object) -> None:
             if not self.told:
-                tell("Compiling the planner's kernels. This happens once, and can take a minute.")
+                tell("Compiling kernels for their first use. This can take a minute.")
             self.told = True
 
         def on_end(self, _: object) -> None:
             pass
 
-    with event.install_listener("numba:compile", Notice()):
-        yield
+    if unhandled := signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        with event.install_listener("numba:compile", Notice()):
+            yield
+    finally:
+        if unhandled:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

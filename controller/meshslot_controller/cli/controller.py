@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from meshslot_controller.cli.compiling import compile_notice
+from meshslot_controller.cli.compiling import compiled_work
 from meshslot_protocol.options import Brokers, Check, ConfigFile, LogLevel, MeshName
 
 Http = Annotated[
@@ -75,6 +75,6 @@ def controller(
     from meshslot_controller.daemon.main import serve
     from meshslot_controller.planning import load_kernels
 
-    with compile_notice():
+    with compiled_work():
         load_kernels()
     asyncio.run(serve(loaded))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meshslot_controller.cli.compiling import compile_notice
+from meshslot_controller.cli.compiling import compiled_work
 from meshslot_protocol.errors import InputError, printable
 from meshslot_protocol.options import AsJson
 
@@ -72,7 +72,7 @@ def evaluate(
     if steps is None:
         steps = _QUICK_STEPS if quick else _STEPS
     chosen = [e for e in EXPERIMENTS if not figures or int(e.figure.rstrip("ab")) in figures]
-    with compile_notice():
+    with compiled_work():
         load_kernels("search")
 
     points = []

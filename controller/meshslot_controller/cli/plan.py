@@ -1,5 +1,6 @@
 """`meshslot plan`"""
 
+import contextlib
 import dataclasses
 import gc
 import json
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from meshslot_controller.cli.compiling import compile_notice
+from meshslot_controller.cli.compiling import compiled_work
 from meshslot_controller.cli.mesh_options import MESH_HELP, load_mesh, mesh_options
 from meshslot_controller.formats import ReadOptions
 from meshslot_controller.formats.document import naming
@@ -97,7 +98,7 @@ def plan(
             from meshslot_controller.formats.plan_file import Outcome, outcome_to_json
             from meshslot_controller.views.plan_text import plan_text
 
-            with compile_notice(), naming(path):
+            with compiled_work(), naming(path) if len(files) > 1 else contextlib.nullcontext():
                 made, seconds = _timed_plan(mesh, planner, forest, settings)
                 proof = None
                 if prove or prove_ms is not None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from meshslot_protocol.errors import InputError
+from meshslot_protocol.limits import MAX_DEMAND
 
 
 @dataclass(frozen=True)
@@ -21,5 +22,8 @@ class ReadOptions:
     """The quality that a link needs in both directions to carry data, where a file gives it."""
 
     def __post_init__(self) -> None:
+        for flag, packets in ("--demand", self.demand), ("--uplink-demand", self.uplink_demand):
+            if not 0 <= (packets or 0) <= MAX_DEMAND:
+                raise InputError(f"{flag} is {packets}, not 0 to {MAX_DEMAND}")
         if not 0 <= self.min_quality <= 1:
             raise InputError(f"--min-quality is {self.min_quality}, not 0 to 1")

@@ -74,6 +74,10 @@ def read_plan(path: Path, ids: Iterable[str]) -> SavedPlan:
     """Read a plan for a mesh with these ids, which an editor may have given other accent codes."""
     spell = respeller(ids)
     with text_of(path) as text:
+        if not text.lstrip().startswith(("{", "[")):
+            raise InputError("this is no plan, as it is not JSON; save one with `plan --json`")
+        if '\n{"file": ' in text:
+            raise InputError("it holds the plans of several meshes; give one line of it")
         plan = Record(parse_json(text))
         if "slots" not in plan.fields:
             raise InputError("this is no plan, as it has no slots; save one with `plan --json`")

@@ -10,9 +10,7 @@ import numpy as np
 
 from meshslot_controller.planning.kernel import Flags, Ints
 from meshslot_protocol.errors import InputError
-from meshslot_protocol.limits import MAX_ANTENNAS
-
-MAX_DEMAND = 1_000_000
+from meshslot_protocol.limits import MAX_ANTENNAS, MAX_DEMAND
 
 
 @dataclass(frozen=True, slots=True)

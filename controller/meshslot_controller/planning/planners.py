@@ -159,8 +159,8 @@ def _exact(
         return start, bound, False
     if (size := link_slots(mesh, start)) > MAX_LINK_SLOTS:
         raise InputError(
-            f"the mesh is too large for the exact planner: link ends times slots is {size}, "
-            f"over {MAX_LINK_SLOTS}; use the search planner"
+            "the mesh is too large for the exact planner: usable links, counted both ways, "
+            f"times slots is {size}, over {MAX_LINK_SLOTS}; use the search planner"
         )
     found = narrow(mesh, start, deadline)
     return found.schedule, found.lower_bound, found.timed_out

@@ -84,17 +84,15 @@ def _bottleneck(mesh: Mesh, flows: "tuple[FlowBound, ...]") -> Bottleneck | None
         return None
     names, slots = [mesh.ids[node] for node in limit.nodes], _slots(limit.slots)
     if not mesh.graph.gateway[limit.nodes[0]]:
-        place = "reach or pass router"
+        place = f"router {_listed(names)} and the hops before it"
         remedy = "a gateway at or beyond it, or more antennas there and on its way in"
     elif len(names) == 1:
-        place = "pass gateway"
+        place = f"gateway {_listed(names)}"
         remedy = "another gateway among its routers, or more antennas at it and its neighbours"
     else:
-        place = "pass gateways"
+        place = f"gateways {_listed(names)}"
         remedy = "another gateway among their routers, or more antennas at and beside them"
-    advice = (
-        f"The {way} packets that must {place} {_listed(names)} take {slots}: {remedy}, would help."
-    )
+    advice = f"The {way} through {place} takes {slots}: {remedy}, would help."
     return Bottleneck(tuple(names), advice)
 
 

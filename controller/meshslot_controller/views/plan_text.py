@@ -27,6 +27,7 @@ def plan_text(outcome: Outcome, title: str, *, full: bool = False, encoding: str
     sections = [
         [title, *_totals(plan, full), *_quality(outcome)],
         abridged(_loads(outcome, branches), 1 + _GATEWAY_ROWS, "gateway", full),
+        _unclaimed(outcome),
         _trees(plan, branches, full),
         _slots(plan, full),
     ]
@@ -90,6 +91,12 @@ def _loads(outcome: Outcome, branches: list[Branch]) -> list[str]:
         if bounds:
             rows[-1] += tuple("-" if bound is None else bound for bound in bounds[gateway])
     return table(rows, "<".ljust(len(rows[0]), ">"))
+
+
+def _unclaimed(outcome: Outcome) -> list[str]:
+    if any(bounds.upper is None for bounds in (outcome.tree_bounds or {}).values()):
+        return ["The upper bound holds only for a breadth-first tree that hears no other."]
+    return []
 
 
 def _trees(plan: Plan, branches: list[Branch], full: bool) -> list[str]:

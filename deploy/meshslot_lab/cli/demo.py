@@ -1,6 +1,7 @@
 """`meshslot demo`."""
 
 import contextlib
+import dataclasses
 import json
 import math
 import socket
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from meshslot_controller.cli.compiling import compile_notice
+from meshslot_controller.cli.compiling import compiled_work
 from meshslot_controller.cli.controller import Http, Planner
 from meshslot_controller.cli.mesh_options import MESH_HELP, load_mesh, mesh_options
 from meshslot_controller.formats import ReadOptions
@@ -27,12 +28,13 @@ from meshslot_protocol.options import AsJson, Brokers
 if TYPE_CHECKING:
     from meshslot_controller.settings import ControllerSettings
 
-_NODES, _GATEWAYS = 60, 4
+_NODES, _GATEWAYS, _ANTENNAS = 60, 4, 3
 _LEAD_MS_PER_NODE, _LONGEST_LEAD_MS = 3.0, 20_000.0
 
 
 @mesh_options
 def demo(
+    context: typer.Context,
     options: ReadOptions,
     file: Annotated[
         Path | None,
@@ -73,6 +75,8 @@ def demo(
         raise InputError("--snr-db and --no-cancel need --medium sinr")
     if snr_db is not None and not -100 <= snr_db <= 100:
         raise InputError(f"--snr-db is {snr_db:g}, not -100 to 100")
+    if not file and dataclasses.replace(options, antennas=ReadOptions.antennas) != ReadOptions():
+        raise InputError("of the options for reading a mesh, only --antennas works without a file")
     flags = {"brokers": broker or None, "http": http, "planner": planner}
     settings = emulation_settings(config, slot_ms, flags)
     mesh = load_mesh(file, options) if file else None
@@ -86,9 +90,11 @@ def demo(
     from meshslot_lab.medium import CountingPhysics
     from meshslot_lab.medium.sinr import DEFAULT_SNR_DB, SinrPhysics
 
-    with compile_notice():
+    with compiled_work():
         load_kernels("paper")
-    mesh = mesh or field_mesh(_NODES, _GATEWAYS, seed)
+    source = context.get_parameter_source("antennas")
+    antennas = options.antennas if source and source.name != "DEFAULT" else _ANTENNAS
+    mesh = mesh or field_mesh(_NODES, _GATEWAYS, seed, antennas=antennas)
     settings = _with_demo_defaults(settings, len(mesh.ids))
     display = QuietDisplay() if as_json else LiveDisplay(file.name if file else "generated mesh")
     logging.getLogger("meshslot").addHandler(display)

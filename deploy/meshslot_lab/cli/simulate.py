@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from meshslot_controller.cli.compiling import compile_notice
+from meshslot_controller.cli.compiling import compiled_work
 from meshslot_controller.cli.controller import Planner
 from meshslot_controller.cli.mesh_options import MeshFile, load_mesh, mesh_options
 from meshslot_controller.formats import ReadOptions
@@ -55,7 +55,7 @@ def simulate(
     from meshslot_lab import simulator
 
     kinds = _kinds_in(faults, simulator.FAULTS)
-    with compile_notice():
+    with compiled_work():
         load_kernels(settings.planner)
     gc.freeze()
     try:

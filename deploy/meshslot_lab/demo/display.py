@@ -36,7 +36,7 @@ class QuietDisplay(logging.Handler):
 
     def log(self, line: str) -> None:
         level, _, text = line.split(" ", 2)[-1].partition(" ")
-        if level != "INFO":
+        if level != "INFO" and not line.startswith("error: "):  # that one ends the demo too
             self.say(f"controller: {text if level in ('WARNING', 'ERROR') else line}")
 
     def emit(self, record: logging.LogRecord) -> None:

@@ -22,6 +22,8 @@ from meshslot_protocol.clock import Instant
 from meshslot_protocol.messages import Table
 
 _BOUND_SLACK_SECONDS = 10e-6
+LEAST_GUARD_MS = 0.2
+"""Leaves room for a clock's usual error, and for what it may drift between two sensings."""
 
 
 class AgentProcess(Process[Agent]):

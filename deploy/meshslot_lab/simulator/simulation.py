@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 from meshslot_controller.planning import Mesh
 from meshslot_controller.settings import ControllerSettings
 from meshslot_lab.emulation import Offer, Traffic, profiles
-from meshslot_lab.simulator.agents import AgentProcess
+from meshslot_lab.simulator.agents import LEAST_GUARD_MS, AgentProcess
 from meshslot_lab.simulator.controllers import ControllerProcess
 from meshslot_lab.simulator.memory import entries_in
 from meshslot_lab.simulator.world import World
 from meshslot_protocol.direction import Direction
+from meshslot_protocol.errors import InputError
 from meshslot_protocol.limits import MAX_UNACKNOWLEDGED
 
 STEPS_PER_SECOND = 2_000
@@ -35,6 +36,11 @@ class Simulation(World):
         controllers: int = 2,
         steps_per_second: int = STEPS_PER_SECOND,
     ) -> None:
+        if settings.guard_ms < LEAST_GUARD_MS:
+            raise InputError(
+                f"the guard is {settings.guard_ms:g} ms, but simulated clocks need "
+                f"{LEAST_GUARD_MS} ms; use longer slots"
+            )
         super().__init__(mesh, settings, seed)
         self.ledger, self._steps_per_second = self.referee.ledger, steps_per_second
         self.seed, self.load = seed, load

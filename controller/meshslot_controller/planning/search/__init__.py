@@ -53,7 +53,11 @@ def search(
     ]
     with ThreadPoolExecutor(len(walks), "search") as pool:
         others = [pool.submit(_named_result, walk) for walk in walks[1:]]
-        found = [_named_result(walks[0]), *(other.result() for other in others)]
+        try:
+            found = [_named_result(walks[0]), *(other.result() for other in others)]
+        finally:  # or an interrupt would have to wait for the others' whole budget
+            for walk in walks:
+                walk.enough.set()
     return found[0]._replace(up=found[1].up) if apart else min(start, *found, key=makespan)
 
 

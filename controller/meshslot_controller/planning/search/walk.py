@@ -47,8 +47,8 @@ class Walk:
     pace: Pace
     dice: Dice
     keep_forest: bool
-    optimal: Event
-    """Set by the first walk that meets the bounds."""
+    enough: Event
+    """Set by the first walk that meets the bounds, or from outside."""
 
     def __post_init__(self) -> None:
         self._spare = finishing_steps(self.start)
@@ -56,7 +56,7 @@ class Walk:
     def run(self) -> Schedule:
         """Give `start` itself, or something shorter whose packets have no names yet."""
         best = self.start
-        while not self.optimal.is_set() and self.pace.allows(2 * self._spare):
+        while not self.enough.is_set() and self.pace.allows(2 * self._spare):
             found = self._best_draft(first=best is self.start)
             if found is None:
                 break
@@ -66,11 +66,11 @@ class Walk:
                 found = self._shortened(found)
             best = min(best, found, key=makespan)
             if best.makespan <= sum(self.bounds):
-                self.optimal.set()
+                self.enough.set()
         return best
 
     def _best_draft(self, first: bool) -> Schedule | None:
-        best, enough = None, self.pace.left * (1 - _DRAFT_SHARE)
+        best, reserve = None, self.pace.left * (1 - _DRAFT_SHARE)
         for number in range(_MOST_DRAFTS):
             given = self.keep_forest or (first and number == 1)
             parent = self.start.parent if given else self._new_forest()
@@ -83,7 +83,9 @@ class Walk:
             found = Schedule(parent, down, up)
             best = min(best or found, found, key=makespan)
             given_is_next = first and not number and not self.keep_forest
-            if best.makespan <= sum(self.bounds) or (self.pace.left < enough and not given_is_next):
+            if best.makespan <= sum(self.bounds) or (
+                self.pace.left < reserve and not given_is_next
+            ):
                 break
         return best
 
@@ -124,7 +126,7 @@ class Walk:
             return first
         table = to_table(self.mesh.graph, first, self.bounds, self.dice)
         for steps in self.pace.slices(1, spare):
-            if repair(self.mesh.graph, table, steps, self.keep_forest) or self.optimal.is_set():
+            if repair(self.mesh.graph, table, steps, self.keep_forest) or self.enough.is_set():
                 break
             if table.tally["mends"] > 2 * table.tally["improved_at"] + _PATIENCE_A_NODE * size:
                 break

@@ -21,11 +21,12 @@ def ilp_forest(mesh: Mesh, weights: Weights, deadline: Deadline) -> tuple[Ints, 
     Each gateway has one fixed tree of shortest paths, and a router may join it only if its parent
     there does. The breadth-first forest is such a choice, so the result is never heavier than it.
     """
-    graph, gateways = mesh.graph, np.flatnonzero(mesh.graph.gateway).tolist()
-    nearest = bfs_forest(graph)
+    graph, nearest = mesh.graph, bfs_forest(mesh.graph)
+    linked = np.unique(graph.neighbour[graph.streams > 0])
+    gateways = linked[graph.gateway[linked]].tolist()
     if len(gateways) < 2:
         return nearest, False
-    if (size := len(gateways) * (len(nearest) - len(gateways))) > MAX_CHOICES:
+    if (size := len(gateways) * np.count_nonzero(nearest >= 0)) > MAX_CHOICES:
         raise InputError(
             f"the mesh is too large for the ilp forest: gateways times routers is {size}, "
             f"over {MAX_CHOICES}"
