@@ -38,6 +38,9 @@ class _Sender(Generic[Address]):
     arrived: int = 0
     """A bit for each of its recent beacons, the latest lowest."""
 
+    def is_heard(self, now: Instant) -> bool:
+        return now.steady - self.heard_at < _LOST_SECONDS
+
 
 class Beacons(Generic[Address]):
     def __init__(self, node: str, boot: int, seal: Seal) -> None:
@@ -58,11 +61,15 @@ class Beacons(Generic[Address]):
     def hear(self, datagram: bytes, source: Address, now: Instant) -> bool:
         """Say whether it comes from a process that is new to us, or raise `RejectedError`."""
         node, boot, number, microseconds = self._open(datagram)
-        if node == self._node:
+        if (node, boot) == (self._node, self._boot):
             return False
         if abs(lead := microseconds / 1e6 - now.wall) > _FRESH_SECONDS:
             raise RejectedError("foreign", f"the time of {node!r} is {lead:+.0f} s from ours")
         sender = self._senders.get(node)
+        # A restarted neighbour keeps its address, and so need not wait for its old self to fade.
+        elsewhere = sender and sender.boot != boot and sender.address != source
+        if node == self._node or (sender and elsewhere and sender.is_heard(now)):
+            raise RejectedError("conflict", f"two nodes have the id {node!r}")
         if sender and microseconds <= sender.microseconds:
             raise RejectedError("stale", f"it is no later than the last from {node!r}")
         if not sender and len(self._senders) >= MAX_NEIGHBOURS:
@@ -88,7 +95,7 @@ class Beacons(Generic[Address]):
                 blocked=sender.arrived.bit_count() < _NEEDED,
             )
             for node, sender in self._senders.items()
-            if now.steady - sender.heard_at < _LOST_SECONDS
+            if sender.is_heard(now)
         ]
 
     def _open(self, datagram: bytes) -> tuple[str, int, int, int]:

@@ -66,6 +66,18 @@ def test_a_restarted_neighbour_is_heard_and_its_old_process_is_not(ours, theirs)
         ours.hear(old, "there", at(1))
 
 
+def test_a_second_node_with_a_neighbours_id_is_ignored_while_the_first_is_heard(ours, theirs):
+    twin = Beacons("Küche 1", 3, SEAL)
+    for second in range(4):
+        ours.hear(theirs.make(at(second)), "there", at(second))
+        for hearer in ours, theirs:
+            with pytest.raises(RejectedError, match="two nodes have the id 'Küche 1'"):
+                hearer.hear(twin.make(at(second + 0.5)), "elsewhere", at(second + 0.5))
+    assert not ours.observations(at(4))[0].blocked
+    assert ours.address_of("Küche 1") == "there"
+    assert ours.hear(twin.make(at(7)), "elsewhere", at(7))
+
+
 @pytest.mark.parametrize("seal", [Seal("mesh", b"other"), Seal("mesh", None), Seal("x", b"key")])
 def test_another_key_or_mesh_is_refused(ours, seal):
     with pytest.raises(RejectedError, match="another mesh or mesh key"):
