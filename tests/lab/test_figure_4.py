@@ -58,6 +58,14 @@ def test_packets_larger_than_a_frame_arrive_in_fragments(mesh):
     assert lost_pings([(mesh.internet, mesh.address["D"])], "-s", "8000") == []
 
 
+def test_a_tun_device_that_goes_down_and_up_gets_its_addresses_and_routes_back(mesh):
+    for state in "down", "up":
+        run_inside(mesh.namespace["H"], "ip", "link", "set", "meshslot0", state)
+    addresses = mesh.address["H"], mesh.ipv6_address("H")
+    eventually(lambda: run_inside(mesh.namespace["H"], "ip", "-6", "route", "show", "default"))
+    assert lost_pings([(mesh.internet, address) for address in addresses]) == []
+
+
 def test_only_true_neighbours_hear_each_other(mesh):
     output = run_inside(mesh.namespace["A"], "ping", "-nL", "-c2", "-i0.2", "ff02::1%air0")
     heard = {f"10.77.0.{number}" for number in re.findall(r"from fe80::(\d+)", output)}

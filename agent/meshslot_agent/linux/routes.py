@@ -10,6 +10,7 @@ from typing import Any
 
 from pyroute2 import AsyncIPRoute, NetlinkError
 
+from meshslot_agent.linux.links import watching_link
 from meshslot_protocol.errors import InputError
 
 ROUTE_METRIC = 32768
@@ -31,6 +32,7 @@ class Routes:
         self._tried: set[str] = set()
         self._mtu_limit = self._largest_packet = 65535
         self._mtu = 0
+        self._up, self._wiped = True, False  # going down costs a device its routes
         self._changed = asyncio.Event()
 
     def configure(self, upward: Sequence[str], mtu: int) -> None:
@@ -54,13 +56,28 @@ class Routes:
         async with AsyncIPRoute(groups=0) as netlink:
             try:
                 await self._bring_up(netlink)
-                while await self._changed.wait():
-                    self._changed.clear()
-                    await self._set_mtu(netlink)
-                    await self._set_routes(netlink)
+                with watching_link(self._index, self._on_link):
+                    while await self._changed.wait():
+                        self._changed.clear()
+                        await self._follow(netlink)
             except NetlinkError as error:
                 cause = "it needs CAP_NET_ADMIN" if error.code == 1 else os.strerror(error.code)
                 raise InputError(f"cannot set up the TUN device {self._device}: {cause}") from None
+
+    def _on_link(self, up: bool) -> None:
+        if up != self._up:
+            self._up, self._wiped = up, True
+            self.check()
+            if not up:
+                log.warning("%s is down, so this node only relays", self._device)
+
+    async def _follow(self, netlink: Any) -> None:
+        if self._up and self._wiped:
+            self._wiped, self._tried = False, set()
+            await self._bring_up(netlink)
+        await self._set_mtu(netlink)
+        if self._up:
+            await self._set_routes(netlink)
 
     async def _bring_up(self, netlink: Any) -> None:
         try:

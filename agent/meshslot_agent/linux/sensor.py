@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from meshslot_agent.core import Surroundings
 from meshslot_agent.linux.kernel import clock_error
+from meshslot_agent.linux.links import is_running
 from meshslot_agent.linux.radio import UdpRadio
-from meshslot_agent.linux.udp import is_running
 from meshslot_agent.sensing import Sensing, SensingSettings
 from meshslot_agent.settings import AgentSettings
 from meshslot_protocol.messages import Neighbour
@@ -65,5 +65,7 @@ class NodeSensor:
         elif new.clock_error is not None and old.clock_error is None:
             log.info("the clock is synchronised to %.3f ms", new.clock_error * 1000)
         if new.wired != old.wired:
-            level, state = (logging.INFO, "up") if new.wired else (logging.WARNING, "down")
+            level, state = (
+                (logging.INFO, "up") if new.wired else (logging.WARNING, "down, or missing")
+            )
             log.log(level, "the uplink %s is %s", self.settings.wired_interface, state)

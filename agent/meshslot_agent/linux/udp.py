@@ -3,10 +3,8 @@
 import asyncio
 import contextlib
 import errno
-import fcntl
 import logging
 import socket
-import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -19,7 +17,7 @@ from meshslot_protocol.settings import Endpoint
 Address = tuple[Any, ...]
 """As the socket module has it."""
 
-_IP_FREEBIND, _SIOCGIFFLAGS, _IFF_RUNNING = 15, 0x8913, 0x40
+_IP_FREEBIND = 15
 _BUFFER_BYTES = 4 << 20
 _DATAGRAMS_AT_ONCE = 8
 """Few enough that a flood cannot keep the timer waiting."""
@@ -76,7 +74,8 @@ class Port:
         try:
             self._socket.sendto(data, address)
         except OSError as error:
-            text = f"cannot send to {Endpoint(*address[:2])}: {error.strerror}"
+            way = f" on {self._interface}" if self._interface else ""
+            text = f"cannot send to {Endpoint(*address[:2])}{way}: {error.strerror}"
             self._notices.write(Notice(logging.WARNING, text, "send"))
 
     def _read(self, receive: Callable[[bytes, Address], None]) -> None:
@@ -100,13 +99,3 @@ class UdpWire:
     def send(self, address: str, data: bytes) -> None:
         with contextlib.suppress(InputError):  # The address is another node's word.
             self._port.send(data, self._port.address(address))
-
-
-def is_running(interface: str) -> bool:
-    """Whether an interface exists, is up, and has a carrier."""
-    try:
-        with socket.socket(type=socket.SOCK_DGRAM) as probe:
-            reply = fcntl.ioctl(probe, _SIOCGIFFLAGS, struct.pack("16s24x", interface.encode()))
-    except OSError:
-        return False
-    return bool(struct.unpack_from("16xH", reply)[0] & _IFF_RUNNING)
