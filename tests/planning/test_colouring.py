@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from meshslot_controller.planning import Link, Mesh, Node
 from meshslot_controller.planning.colouring import colour, top_up
 from meshslot_controller.planning.forest import mend_forest
+from meshslot_controller.planning.kernel import kernel
 from meshslot_controller.planning.schedule import length_of
 from meshslot_protocol.errors import InputError
 from support.meshes import sketch, small_meshes
@@ -109,3 +110,8 @@ def test_demand_beyond_the_memory_limit_is_refused():
     parent = np.arange(-1, 29, dtype=np.int32)
     with pytest.raises(InputError, match="29000000 packet hops"):
         colour(mesh.graph, parent, np.array([29], np.int32), np.array([10**6], np.int32))
+
+
+def test_a_kernel_runs_where_it_cannot_be_cached():
+    doubled = kernel(eval("lambda number: 2 * number"))  # it has no file to be kept beside
+    assert doubled(21) == 42

@@ -19,7 +19,10 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 def kernel(function: _Function) -> _Function:
     """Compile once for each machine, and run without the GIL so that the event loop goes on."""
-    return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+    try:
+        return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+    except RuntimeError:  # there is no folder to keep it in, so each process compiles it
+        return cast(_Function, numba.njit(nogil=True)(function))
 
 
 def inner(function: _Function) -> _Function:
