@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Iterable
 from typing import Any
 
 import typer
@@ -34,6 +35,13 @@ def run_command(app: typer.Typer) -> None:
 
 def tell(message: str) -> None:
     print(printable(message), file=sys.stderr)
+
+
+def tell_checked(doubts: Iterable[str]) -> None:
+    """End `--check` on settings that have been read."""
+    for doubt in doubts:
+        tell(f"warning: {doubt}")
+    print("The settings are good.")
 
 
 def _hide_types_of_flags(command: Any) -> None:

@@ -1,10 +1,12 @@
 """Reading a daemon's settings again while it runs."""
 
 import asyncio
+import difflib
 import hashlib
 import logging
+import os
 import signal
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -33,6 +35,18 @@ class Config(Generic[S]):
         """Whether the last reload was taken."""
         self.needs_restart: list[str] = []
 
+    def doubts(self) -> Iterator[str]:
+        """Name what may be a mistake, and is no reason to refuse a start."""
+        if self._text.rpartition("\n")[2].strip():
+            yield f"{self._file} does not end with a line break; is it cut off?"
+        prefix = self._kind.model_config["env_prefix"]
+        known = {key.upper() for key in self._kind.model_fields}
+        # Other programs use the prefix too, so only a near miss counts.
+        for key in (name.removeprefix(prefix) for name in os.environ if name.startswith(prefix)):
+            similar = difflib.get_close_matches(key, known, n=1, cutoff=0.8)
+            if similar and key not in known and not key.startswith("AGENT_"):
+                yield f"{prefix}{key} is ignored; did you mean {prefix}{similar[0]}?"
+
     def reload_on_sighup(self, apply: Callable[[S], None], log: logging.Logger) -> None:
         """`apply` is called after every try, also with the old settings after a failed one."""
 
@@ -40,6 +54,8 @@ class Config(Generic[S]):
             self.reload(log)
             apply(self.settings)
 
+        for doubt in self.doubts():
+            log.warning("%s", printable(doubt))
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, on_signal)
         # The daemons ignore the signal while they start, and that can take many seconds.
         if self._has_changed():

@@ -73,16 +73,38 @@ def test_a_frame_for_a_peer_that_restarted_is_counted_as_dropped():
     assert chain.dropped == {"peer_restarted": [b"x"]}
 
 
-def test_a_packet_at_the_wrong_gateway_is_handed_over_once():
+def with_a_packet_at_the_wrong_gateway(right_address):
     chain = Chain()
     chain.start(Profile("other", gateway=True), boot=9)
     directory = Directory(
-        gateways={"g": WiredPeer(boot=1, address="g"), "other": WiredPeer(boot=9, address="other")},
+        gateways={
+            "g": WiredPeer(boot=1, address=right_address),
+            "other": WiredPeer(boot=9, address="other"),
+        },
         served_by={"r": "g"},
     )
     tables = chain.tables(rounds=50, directory=directory, directory_version=1)
     chain.give(tables | {"other": tables["g"].model_copy(update={"boot": 9, "duties": ()})})
     chain.call("other", "on_packet", b"x", "r")
+    return chain
+
+
+@pytest.mark.parametrize(
+    ("address", "complaint"),
+    [
+        (None, "packets for 'r' wait: gateway 'g' has no wired_address"),
+        ("typo", "gateway 'g' does not answer at its wired_address typo"),
+    ],
+)
+def test_a_gateway_that_cannot_be_handed_packets_is_named(address, complaint):
+    chain = with_a_packet_at_the_wrong_gateway(address)
+    chain.wait(3)
+    assert chain.log[-1] == complaint
+    assert list(chain.agents["other"].held_packets()) == [b"x"]
+
+
+def test_a_packet_at_the_wrong_gateway_is_handed_over_once():
+    chain = with_a_packet_at_the_wrong_gateway("g")
     chain.wait(0.25)
     assert len(chain.handovers) > 1, "it is sent again until it is acknowledged"
     while chain.handovers:

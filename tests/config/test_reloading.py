@@ -89,3 +89,14 @@ def test_the_text_that_is_checked_for_a_cut_is_the_text_that_is_taken():
     with os.fdopen(reading):
         config = Config(controller.ControllerSettings, Path(f"/dev/fd/{reading}"), {}, ())
     assert config.settings.slot_ms == 20
+
+
+def test_a_last_line_without_its_end_and_a_misspelt_variable_are_doubted(tmp_path, monkeypatch):
+    for name in "SLOT_MS", "AGENT_PASSWORD_FILE", "SERVICE_HOST":
+        monkeypatch.setenv(f"MESHSLOT_{name}", "20")
+    assert list(loaded(file := tmp_path / "config.toml").doubts()) == []
+    monkeypatch.setenv("MESHSLOT_GUARDMS", "1")
+    assert list(loaded(file, WHOLE + "batch_slots = 20").doubts()) == [
+        f"{file} does not end with a line break; is it cut off?",
+        "MESHSLOT_GUARDMS is ignored; did you mean MESHSLOT_GUARD_MS?",
+    ]

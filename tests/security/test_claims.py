@@ -55,15 +55,19 @@ def test_a_retained_report_is_refused():
 )
 def test_only_the_config_makes_a_gateway_where_it_names_any(named, gateways):
     controller = leading()
-    controller.core.on_settings(
-        controller.core.settings.model_copy(update={"gateways": named}), controller.now
-    )
+    controller.reload(gateways=named)
     controller.reporting["liar"] = {"gateway": True, "neighbours": hearing("r")}
     controller.reporting["r"]["neighbours"] = hearing("g", "liar")
     controller.run(3)
     assert {name for name, table in controller.tables.items() if table.gateway} == gateways
     assert set(controller.tables["g"].directory.gateways) == gateways
     assert (controller.tables["liar"].directory is None) == bool(named)
+
+
+def test_a_reload_that_leaves_a_gateway_out_says_so():
+    controller = leading()
+    controller.reload(gateways=("typo",))
+    assert "'g' offers to be a gateway, but `gateways` does not name it" in controller.log
 
 
 def test_a_link_that_only_one_end_claims_carries_nothing():

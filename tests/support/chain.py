@@ -4,7 +4,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 from meshslot_agent.core import Agent, Burst, Delivered, Dropped, Handover, Profile, Surroundings
-from meshslot_protocol.actions import Publish
+from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.clock import Instant
 from meshslot_protocol.messages import Duty, Grant, Report, Table
 
@@ -19,7 +19,7 @@ class Chain:
         self.nodes, self.steady, self.step = list(nodes), 0.0, 0.0
         self.clock_error, self.arrives = 0.0, lambda sender, frame: True
         self.delivered, self.dropped = defaultdict(list), defaultdict(list)
-        self.sent, self.reports, self.handovers = [], {}, []
+        self.sent, self.reports, self.handovers, self.log = [], {}, [], []
         self._batch, self._free, self._next_sensing = 0, 0.0, 1.0
         self.agents = {}
         for boot, node in enumerate(self.nodes, 1):
@@ -49,6 +49,8 @@ class Chain:
                     self.dropped[reason] += packets
                 case Handover():
                     self.handovers.append(action)
+                case Notice(_, text):
+                    self.log.append(text)
                 case Publish(topic, payload) if topic.endswith("/report"):
                     self.reports[node] = Report.decode(payload)
 

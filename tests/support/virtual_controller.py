@@ -33,6 +33,10 @@ class VirtualController:
     def send(self, topic, payload, retained=False):
         self._carry_out(self.core.on_message(topic, payload, retained, self.now))
 
+    def reload(self, **changes):
+        settings = self.core.settings.model_copy(update=changes)
+        self._carry_out(self.core.on_settings(settings, self.now))
+
     def run(self, seconds, until=lambda: False):
         """The agents report twice a second."""
         end = self.steady + seconds

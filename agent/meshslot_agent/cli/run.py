@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from meshslot_protocol.command import tell_checked
 from meshslot_protocol.options import Brokers, Check, ConfigFile, LogLevel, MeshName
 
 EXAMPLE = (
@@ -78,7 +79,7 @@ def run(
     }
     loaded = Config(AgentSettings, config, flags, LIVE_SETTINGS)
     if check:
-        print("The settings are good.")
+        tell_checked(loaded.doubts())
         return
 
     from meshslot_agent.linux.program import run_agent

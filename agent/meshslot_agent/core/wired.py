@@ -1,5 +1,6 @@
 """Handing frames to the gateway that serves their router, over the wired side."""
 
+import logging
 import math
 
 from meshslot_agent.core.events import Handover
@@ -7,6 +8,7 @@ from meshslot_agent.core.forwarding import Forwarder
 from meshslot_agent.core.frames import Ack, DataHeader, encode_ack
 from meshslot_agent.core.outbox import Outbox
 from meshslot_agent.seal import Seal
+from meshslot_protocol.actions import Notice
 from meshslot_protocol.messages import Directory
 
 GATHER_SECONDS = 0.002
@@ -14,6 +16,7 @@ GATHER_SECONDS = 0.002
 RETRY_SECONDS = 0.1
 """Also keeps a frame from racing between two gateways whose directories differ."""
 _PATIENCE_SECONDS = 1.5 * RETRY_SECONDS
+_COMPLAINT_SECONDS = 2.0
 
 
 class WiredSide:
@@ -31,8 +34,11 @@ class WiredSide:
 
     def consider(self, router: str, steady: float) -> bool:
         """Say whether another gateway serves the router, and if so plan a handover at this time."""
-        if elsewhere := bool(self.address_of(self.directory.served_by.get(router))):
+        peer = self.directory.served_by.get(router, self._node)
+        if elsewhere := bool(self.address_of(peer)):
             self.due = min(self.due, steady)
+        elif peer != self._node:
+            self._complain(f"packets for {router!r} wait: gateway {peer!r} has no wired_address")
         return elsewhere
 
     def acknowledge(self, address: str, header: DataHeader, accepted: bool) -> None:
@@ -48,6 +54,10 @@ class WiredSide:
                 for pending in outgoing.towards(peer, steady):
                     self.due = steady + RETRY_SECONDS
                     if steady - pending.last_sent >= RETRY_SECONDS:
+                        if steady - pending.frame.queued > _COMPLAINT_SECONDS:
+                            self._complain(
+                                f"gateway {peer!r} does not answer at its wired_address {address}"
+                            )
                         self._send(address, outgoing.encode(peer, pending, 0, steady))
         for flow in queues.lengths() if self._forwarder.is_gateway else ():
             peer = self.directory.served_by.get(flow[1], self._node)
@@ -57,6 +67,9 @@ class WiredSide:
                 while outgoing.has_room(peer, since) and (frame := queues.take(flow, steady)):
                     pending = outgoing.bind(peer, frame, steady)
                     self._send(address, outgoing.encode(peer, pending, 0, steady))
+
+    def _complain(self, text: str) -> None:
+        self._outbox.actions.append(Notice(logging.WARNING, text, "handover"))
 
     def _send(self, address: str, body: bytes) -> None:
         self._outbox.actions.append(Handover(address, self._seal.close(body)))

@@ -15,7 +15,7 @@ from meshslot_agent.linux.tun import NoHost, TunHost, open_tun
 from meshslot_agent.linux.udp import Port, UdpWire
 from meshslot_agent.seal import Seal
 from meshslot_agent.sensing import Sensing
-from meshslot_agent.settings import AIR_PORT, AgentSettings
+from meshslot_agent.settings import AIR_PORT, AgentSettings, numeric_endpoint
 from meshslot_protocol.reloading import Config
 from meshslot_protocol.tasks import first_to_end, stop_signals
 
@@ -33,7 +33,8 @@ async def _serve(config: Config[AgentSettings]) -> None:
     settings, key = config.settings, config.settings.read_mesh_key()
     host, routes = _open_host(settings)
     listen = settings.listen or (f"[::]:{AIR_PORT}" if settings.interface else "127.0.0.1:0")
-    udp = UdpRadio(Port(listen, settings.interface), settings.node, Seal(settings.mesh, key))
+    port = Port(listen, settings.interface)
+    udp = UdpRadio(port, settings.node, Seal(settings.mesh, key))
     radio, sensor = await _open_radio(settings, udp)
     wire = UdpWire(Port(settings.wired_address)) if settings.wired_address else None
     edges = Edges(radio, host, sensor, wire, PreciseAlarm, routes.fit if routes else None)
@@ -51,7 +52,10 @@ async def _serve(config: Config[AgentSettings]) -> None:
     gc.freeze()
     apply(settings)
     config.reload_on_sighup(apply, log)
-    log.info("node %r of the mesh %r listens at %s", settings.node, settings.mesh, listen)
+    place = numeric_endpoint(listen)._replace(port=port.number)
+    log.info("node %r of the mesh %r listens at %s", settings.node, settings.mesh, place)
+    if settings.tun and not settings.announced and not settings.gateway:
+        log.warning("no packet can be sent to this node: set addresses, or prefixes")
     work = [daemon.run()]
     if routes:
         work.append(routes.run())

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from meshslot_controller.cli.compiling import compiled_work
+from meshslot_protocol.command import tell_checked
 from meshslot_protocol.options import Brokers, Check, ConfigFile, LogLevel, MeshName
 
 Http = Annotated[
@@ -44,6 +45,9 @@ def controller(
 
     Flags override MESHSLOT_* variables, which override the file. SIGHUP reloads the file.
     """
+    # A reload that is asked for during the start must not end the process.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
     from meshslot_controller.settings import LIVE_SETTINGS, ControllerSettings
     from meshslot_protocol.logs import configure_logging
     from meshslot_protocol.reloading import Config
@@ -62,13 +66,12 @@ def controller(
     }
     loaded = Config(ControllerSettings, config, flags, LIVE_SETTINGS)
     if check:
-        print("The settings are good.")
+        tell_checked(loaded.doubts())
         return
     configure_logging(loaded.settings.log_level)
     # Loading kernels cannot be interrupted in good order, and leaves nothing to tidy up.
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda *_: os._exit(0))
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
     import asyncio
 

@@ -79,9 +79,9 @@ class Controller:
 
     def on_settings(self, settings: ControllerSettings, now: Instant) -> list[Action]:
         self._check_clock(now)
-        self.settings = self.registry.settings = self.pacing.settings = settings
+        self.settings = self.pacing.settings = settings
+        self.registry.reconfigure(settings)
         self.routing.reconfigure(settings)
-        self.registry.revision += 1
         return self._advance(now)
 
     def on_timer(self, now: Instant) -> list[Action]:

@@ -45,6 +45,12 @@ class Registry:
         self.dropped: Counter[str] = Counter(dict.fromkeys(get_args(DropReason), 0))
         self.refused: Counter[str] = Counter(dict.fromkeys(get_args(Refusal), 0))
 
+    def reconfigure(self, settings: ControllerSettings) -> None:
+        self.settings = settings
+        self.revision += 1
+        for member in self.members.values():
+            self._check_offer(member.report)
+
     def on_presence(self, node: str, payload: bytes, now: Instant) -> None:
         """An empty payload is someone clearing the retained message."""
         self._limit_rate(node, payload, now)
@@ -175,14 +181,17 @@ class Registry:
         self.revision += changed or not was_live or keeps_time != kept_time
         if not was_live:
             self._emit.append(Notice(logging.INFO, f"{name!r} is up"))
-            if report.gateway and self.settings.gateways and name not in self.settings.gateways:
-                text = f"{name!r} offers to be a gateway, but `gateways` does not name it"
-                self._emit.append(Notice(logging.WARNING, text, "unnamed gateway"))
+            self._check_offer(report)
         if kept_time and not keeps_time:
             text = f"{name!r} gets no slots: {_clock_fault(member)}"
             self._emit.append(Notice(logging.WARNING, text))
         elif keeps_time and not kept_time:
             self._emit.append(Notice(logging.INFO, f"the clock of {name!r} is good again"))
+
+    def _check_offer(self, report: Report) -> None:
+        if report.gateway and self.settings.gateways and report.node not in self.settings.gateways:
+            text = f"{report.node!r} offers to be a gateway, but `gateways` does not name it"
+            self._emit.append(Notice(logging.WARNING, text, "unnamed gateway"))
 
     def _lose(self, member: Member, why: str) -> None:
         if member.live:
