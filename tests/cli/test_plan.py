@@ -200,8 +200,8 @@ def test_a_full_disk_gets_one_line():
 @pytest.mark.parametrize("option", ["--budget-ms", "--prove-ms"])
 def test_ctrl_c_ends_a_long_search_or_proof_quietly(tmp_path, option):
     quick, hard = star(tmp_path, ["s", "A"]), field_mesh(300, 5, seed=1)
-    hard = save(tmp_path, to_netjson(hard), "hard")
-    with running(SCRIPTS / "meshslot", "plan", quick, hard, option, 600_000) as planning:
+    endless = [save(tmp_path, to_netjson(hard), "hard")] * 500
+    with running(SCRIPTS / "meshslot", "plan", quick, *endless, option, 600_000) as planning:
         planning.wait_for("Makespan")
         time.sleep(1)
         assert planning.stop(signal.SIGINT) in (-signal.SIGINT, 130)
