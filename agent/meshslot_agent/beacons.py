@@ -67,8 +67,8 @@ class Beacons(Generic[Address]):
             raise RejectedError("foreign", f"the time of {node!r} is {lead:+.0f} s from ours")
         sender = self._senders.get(node)
         # A restarted neighbour keeps its address, and so need not wait for its old self to fade.
-        elsewhere = sender and sender.boot != boot and sender.address != source
-        if node == self._node or (sender and elsewhere and sender.is_heard(now)):
+        taken = sender and sender.is_heard(now) and sender.boot != boot and sender.address != source
+        if taken or node == self._node:
             raise RejectedError("conflict", f"two nodes have the id {node!r}")
         if sender and microseconds <= sender.microseconds:
             raise RejectedError("stale", f"it is no later than the last from {node!r}")
