@@ -20,7 +20,7 @@ def run_command(app: typer.Typer) -> None:
         try:
             command(help_option_names=_HELP)
         finally:
-            sys.stdout.flush()
+            print(end="", flush=True)  # `sys.stdout` is None if it was closed at the start
     except OSError as error:
         if not isinstance(error, BrokenPipeError):
             tell(f"error: {error}")

@@ -197,6 +197,12 @@ def test_a_full_disk_gets_one_line():
     assert "Traceback" not in run.stderr
 
 
+def test_a_closed_standard_output_is_no_error():
+    command = ["sh", "-c", '"$0" controller --check >&-', SCRIPTS / "meshslot"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (0, "")
+
+
 @pytest.mark.parametrize("option", ["--budget-ms", "--prove-ms"])
 def test_ctrl_c_ends_a_long_search_or_proof_quietly(tmp_path, option):
     quick, hard = star(tmp_path, ["s", "A"]), field_mesh(300, 5, seed=1)
