@@ -9,8 +9,10 @@ leaves for five seconds and returns as a new process.
 
 import argparse
 import asyncio
+import math
 import statistics
 import time
+from functools import partial
 from itertools import count
 from random import Random
 
@@ -34,13 +36,14 @@ async def play(mesh, port, serving):
     boots, back_at = dict.fromkeys(mesh.ids, 0), dict.fromkeys(mesh.ids, 0)
     queues = [Queue(frames=frames, waiting=frames, rate=0.3) for frames in (0, 0, 1, 2)]
     async with aiomqtt.Client("127.0.0.1", port) as client:
-        began = time.monotonic()
+        # The client's own timeout can swallow a cancellation on Python 3.11.
+        publish, began = partial(client.publish, timeout=math.inf), time.monotonic()
         for second in count(1):
             leaving = random.choice(mesh.ids)
             will = Presence(
                 version=1, node=leaving, boot=boots[leaving], connection=1, online=False
             )
-            await client.publish(TOPICS.of(leaving, "presence"), will.encode())
+            await publish(TOPICS.of(leaving, "presence"), will.encode())
             boots[leaving], back_at[leaving] = second, second + AWAY_SECONDS
             for place, (name, node) in enumerate(mesh.nodes.items()):
                 if back_at[name] > second:
@@ -61,7 +64,7 @@ async def play(mesh, port, serving):
                     epoch=2**40,  # as if it had seen every table, so that no backlog is discounted
                     table_delay=0.3,
                 )
-                await client.publish(TOPICS.of(name, "report"), report.encode())
+                await publish(TOPICS.of(name, "report"), report.encode())
                 if place % 50 == 0:
                     await asyncio.sleep(began + second + place / len(mesh.ids) - time.monotonic())
 
