@@ -10,7 +10,7 @@ import numpy as np
 
 from meshslot_controller.planning.kernel import Flags, Ints
 from meshslot_protocol.errors import InputError
-from meshslot_protocol.limits import MAX_ANTENNAS, MAX_DEMAND
+from meshslot_protocol.limits import MAX_ANTENNAS, MAX_DEMAND, MAX_MBPS, MIN_MBPS
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,8 +45,19 @@ class Link:
     """A limit on parallel streams, below that of the antennas."""
     csi: bool = True
     """Whether the channel is known. If not, it carries one stream and cannot be cancelled."""
+    mbps: float | None = None
+    """The rate of one stream at the physical layer, in Mbit/s, where it is known."""
+    channel: str | None = None
+    """Links on different channels do not interfere. One without a channel may be on any."""
+    wired: bool = False
+    """A cable, which interferes with nothing."""
 
     def __post_init__(self) -> None:
+        if self.mbps is not None and not MIN_MBPS <= self.mbps <= MAX_MBPS:
+            raise InputError(
+                f"link {self.source!r}-{self.target!r}: mbps is {self.mbps:g}, "
+                f"not {MIN_MBPS:g} to {MAX_MBPS:g}"
+            )
         if self.streams is not None and self.streams < 0:
             raise InputError(f"link {self.source!r}-{self.target!r}: streams is below 0")
 
