@@ -18,6 +18,9 @@ from support.radios import install_iw, mac, phy, station
         ({"signal": "-61 dBm"}, True, -61, None),
         ({"signal": "-60 [-70, -60, -100, -100] dBm"}, True, -60, 2),
         ({"signal": "-60 [-60, 0, -128] dBm"}, True, -60, 1),
+        ({"signal": "-25 [-26, -31, -95, -95] dBm"}, True, -25, 2),
+        ({"signal": "-70 [-71, -74, -95, -95] dBm"}, True, -70, 2),
+        ({"signal": "-30 [-30, -50, -88] dBm"}, True, -30, 2),
         ({"signal": "0 [0, 0] dBm"}, True, None, None),
         ({"signal": None}, True, None, None),
         ({"plink": "BLOCKED"}, False, -50, 2),
@@ -59,6 +62,12 @@ def test_layout_and_encoding_do_not_matter(sense, saved, resave):
 )
 def test_antennas_are_the_bits_of_a_mask_or_else_the_streams(sense, saved, radio, antennas):
     assert sense("--json", saved(phy(**radio))).json["antennas"] == antennas
+
+
+@pytest.mark.parametrize("modes", ["Station", "Station, AP", "AP, Station", "managed"])
+def test_a_radio_with_he_modes_is_read(modes):
+    text = phy().replace("Band 1:", f"Band 1:\n\t\tHE Iftypes: {modes}")
+    assert parse_antennas(text, "phy") == {"phy0": 4}
 
 
 def test_a_dump_that_is_cut_anywhere_inside_a_station_is_refused():

@@ -1,15 +1,20 @@
-"""Neighbours and antennas from the `iw` command."""
+"""Neighbours, rates, channels and antennas from the `iw` command."""
 
 import asyncio
 import contextlib
 import ipaddress
-import os
-import shutil
-import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from meshslot_agent.sensing.iw_text import MAX_IW_BYTES, Station, parse_antennas, parse_stations
+from meshslot_agent.sensing import shell
+from meshslot_agent.sensing.iw_text import (
+    MAX_IW_BYTES,
+    Station,
+    iter_stations,
+    parse_antennas,
+    parse_interface,
+    parse_switch,
+)
 from meshslot_agent.sensing.sources import Observation
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.text import decode
@@ -24,8 +29,28 @@ class IwSource:
         self._interface, self._names = interface, names
 
     async def observe(self) -> Sequence[Observation]:
-        stations = parse_stations(*await _iw("dev", self._interface, "station", "dump"))
-        return [observation_of(station, self._names) for station in stations]
+        return [observation_of(each, self._names) for each in await stations(self._interface)]
+
+
+async def stations(interface: str) -> list[Station]:
+    """List the stations that an interface hears."""
+    found = []
+    for station in iter_stations(*await _iw("dev", interface, "station", "dump")):
+        found.append(station)
+        await asyncio.sleep(0)  # Reading a long list at once would outlast a window.
+    return found
+
+
+async def channel_of(interface: str) -> tuple[int, int] | None:
+    """Give the lowest and highest MHz that an interface occupies, or None if it is not tuned."""
+    return parse_interface(*await _iw("dev", interface, "info")).channel
+
+
+async def relays_frames(interface: str) -> bool:
+    """Say whether this is an 802.11s mesh point that forwards frames by itself."""
+    if parse_interface(*await _iw("dev", interface, "info")).mode != "mesh point":
+        return False
+    return parse_switch(*await _iw("dev", interface, "get", "mesh_param", "mesh_fwding"))
 
 
 def observation_of(station: Station, names: Mapping[str, str]) -> Observation:
@@ -64,25 +89,16 @@ def _link_local(mac: str) -> str:
 async def _iw(*arguments: str) -> tuple[str, str]:
     """Give the output, and the command as the place to name in an error."""
     command = " ".join(["iw", *arguments])
-    # Debian leaves /usr/sbin off an ordinary user's path.
-    program = shutil.which("iw", path=f"{os.environ.get('PATH', '')}:/usr/sbin:/sbin")
-    if program is None:
-        raise InputError(f"{command}: iw is not installed")
     try:
-        done = await asyncio.to_thread(
-            subprocess.run,
-            [program, *arguments],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            timeout=_TIMEOUT_SECONDS,
-        )
-    except subprocess.TimeoutExpired:
+        done = await shell.run(["iw", *arguments], _TIMEOUT_SECONDS, MAX_IW_BYTES)
+    except TimeoutError:
         raise InputError(f"{command}: no answer in {_TIMEOUT_SECONDS:.0f} s") from None
     except OSError as error:
         raise InputError(f"{command}: {error.strerror}") from None
-    if done.returncode:
-        said = done.stderr.decode(errors="replace").strip().partition("\n")[0][:200]
-        raise InputError(f"{command}: {said or f'it ended with status {done.returncode}'}")
-    if len(done.stdout) > MAX_IW_BYTES:
-        raise InputError(f"{command}: the output is larger than {MAX_IW_BYTES} bytes")
-    return decode(done.stdout, command), command
+    # iw ends with an error's number negated, so never with this.
+    if done.status == shell.NOT_FOUND:
+        raise InputError(f"{command}: iw is not installed")
+    if done.status:
+        said = done.errors.decode(errors="replace").strip().partition("\n")[0][:200]
+        raise InputError(f"{command}: {said or f'it ended with status {done.status}'}")
+    return decode(done.output, command), command
