@@ -5,9 +5,11 @@ import contextlib
 import ctypes
 import math
 import os
+import sysconfig
 import time
 from collections.abc import Callable
-from ctypes import c_int, c_long
+from ctypes import c_int, c_int64, c_long
+from typing import Any
 
 from meshslot_agent.settings import ClockSource
 
@@ -19,14 +21,28 @@ _SAME_SECONDS = 20e-6
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
+def _timerfd_settime() -> tuple[Any, Any]:
+    """Give the function, and the type of its `struct itimerspec`.
+
+    A 32-bit C library may have two, for times of 32 and of 64 bits, and which of them the plain
+    name finds differs between musl and glibc. The wide one pads its nanoseconds to 64 bits.
+    """
+    if wide := getattr(_libc, "__timerfd_settime64", None):
+        return wide, c_int64 * 4
+    only_wide = ctypes.sizeof(c_long) == 8 or sysconfig.get_config_var("SIZEOF_TIME_T") == 8
+    return _libc.timerfd_settime, (c_int64 if only_wide else c_long) * 4
+
+
 class _Timex(ctypes.Structure):
+    """These fields come before any time, and are `long` in each form that `adjtimex` names."""
+
     _fields_ = (
         ("modes", c_int),
         ("offset", c_long),
         ("freq", c_long),
         ("maxerror", c_long),
         ("esterror", c_long),
-        ("rest", c_long * 40),
+        ("rest", c_int64 * 40),
     )
 
 
@@ -35,6 +51,7 @@ class PreciseAlarm:
 
     def __init__(self, ring: Callable[[], None]) -> None:
         self._ring, self._at = ring, math.inf
+        self._settime, self._itimerspec = _timerfd_settime()
         self._timer = _libc.timerfd_create(time.CLOCK_MONOTONIC, os.O_NONBLOCK | os.O_CLOEXEC)
         if self._timer < 0:
             raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
@@ -46,8 +63,8 @@ class PreciseAlarm:
         self._at = steady
         # A time of zero stops the timer.
         nanoseconds = max(math.ceil(steady * 1e9), 1) if steady < math.inf else 0
-        once_at = (c_long * 4)(0, 0, *divmod(nanoseconds, 10**9))
-        _libc.timerfd_settime(self._timer, _TIMER_ABSTIME, once_at, None)
+        once_at = self._itimerspec(0, 0, *divmod(nanoseconds, 10**9))
+        self._settime(self._timer, _TIMER_ABSTIME, once_at, None)
 
     def close(self) -> None:
         asyncio.get_running_loop().remove_reader(self._timer)
