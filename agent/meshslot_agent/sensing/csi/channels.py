@@ -2,16 +2,18 @@
 
 import time
 from collections.abc import Callable
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from meshslot_agent.sensing.csi.capture import Capture, read_capture
 from meshslot_agent.sensing.csi.channel import Channel, singular_values_db, stream_limit
 from meshslot_agent.sensing.settings import SensingSettings
 from meshslot_agent.sensing.tracker import limited
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.messages import Neighbour
+
+if TYPE_CHECKING:
+    from meshslot_agent.sensing.csi.capture import Capture
 
 _FRESH_SECONDS = 10.0
 """A capture that was last written longer ago still limits streams, but cannot serve to cancel."""
@@ -40,6 +42,9 @@ class Channels:
         """It blocks, and may run in a thread. A file that fails keeps its last good reading."""
         settings = self._settings
         for node, path in settings.csi_files.items():
+            # An SDR without captures must not need csiread.
+            from meshslot_agent.sensing.csi.capture import read_capture
+
             try:
                 self._captures[node] = read_capture(
                     path, settings.csi_format, settings.csi_chip, settings.mac_of(node)
@@ -79,10 +84,11 @@ class Channels:
         channel = self._sdr.channel(node, at) if self._sdr else None
         if channel is None:
             return None
-        fits = channel.ndim == 3 and channel.shape[1] == self._antennas
+        numbers = isinstance(channel, np.ndarray) and channel.dtype.char in "FDfdbhilq"
+        fits = numbers and channel.ndim == 3 and channel.shape[1] == self._antennas
         if fits and channel.any() and np.isfinite(channel).all():
             self._complain(f"the channel to {node!r}", None)
             return channel
-        wanted = f"finite, not all zero, and of shape (subcarriers, {self._antennas}, any)"
+        wanted = f"finite, not all zero, and an array of shape (subcarriers, {self._antennas}, any)"
         self._complain(f"the channel to {node!r}", f"the radio's matrix must be {wanted}")
         return None
