@@ -7,14 +7,15 @@ import sys
 import tracemalloc
 from types import SimpleNamespace
 
-import csiread
 import numpy as np
 import pytest
 
 from meshslot_agent.sensing import Sensing, SensingSettings
-from meshslot_agent.sensing.csi.capture import read_capture
 from meshslot_protocol.errors import InputError
 from support.radios import PCAP_HEADER, atheros, channel, intel, mac, nexmon, station
+
+csiread = pytest.importorskip("csiread")
+read_capture = pytest.importorskip("meshslot_agent.sensing.csi.capture").read_capture
 
 WRITERS = {
     "intel": lambda values: intel(channel(30, 3, 3, values)),

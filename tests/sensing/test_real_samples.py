@@ -1,11 +1,12 @@
 """Extra checks on output and captures of real radios."""
 
-import csiread
 import numpy as np
 import pytest
 
-from meshslot_agent.sensing.csi.capture import read_capture
 from support.in_process import REFERENCE
+
+csiread = pytest.importorskip("csiread")
+read_capture = pytest.importorskip("meshslot_agent.sensing.csi.capture").read_capture
 
 RADIOS = REFERENCE / "radios"
 pytestmark = pytest.mark.skipif(not RADIOS.is_dir(), reason="../shared/radios is absent")

@@ -13,6 +13,7 @@ from meshslot_agent.sensing.iw_text import (
     parse_antennas,
     parse_stations,
 )
+from meshslot_agent.sensing.packages import check_packages
 from meshslot_agent.sensing.settings import SensingSettings
 from meshslot_agent.sensing.sources import Observation, StaticSource
 from meshslot_agent.sensing.tracker import Tracker, limited
@@ -113,6 +114,7 @@ def _add_antennas(survey: Survey, text: str, path: Path) -> None:
 
 
 def _add_capture(survey: Survey, settings: SensingSettings, node: str | None, path: Path) -> None:
+    check_packages(captures=True)
     from meshslot_agent.sensing.csi.capture import read_capture
     from meshslot_agent.sensing.csi.channel import stream_limit
 
