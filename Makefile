@@ -21,5 +21,5 @@ lint: install
 
 # The kernels are compiled first, or each worker would compile them.
 test: lint
-	$(BIN)/python -c "from meshslot_controller.planning import load_kernels; load_kernels()"
+	$(BIN)/python -c "from meshslot_controller.planning import airtime, load_kernels; load_kernels(); airtime.load_kernels()"
 	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)

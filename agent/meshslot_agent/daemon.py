@@ -1,18 +1,23 @@
-"""The shell around the agent's core: it owns the connection, the timer and the edges."""
+"""The shell around the agent's core: it owns the connection, the timer and the adapters."""
 
 import asyncio
 import logging
 import secrets
+import time
+from collections.abc import Sequence
 
 from meshslot_agent.core import (
     Action,
     Agent,
+    Arrival,
+    Broadcast,
     Burst,
     Delivered,
     Dropped,
     Handover,
     NewDirectory,
     NewTurns,
+    OpenBurst,
     Profile,
 )
 from meshslot_agent.edges import Edges
@@ -36,12 +41,14 @@ class AgentDaemon:
         self.core = Agent(profile, boot=secrets.randbits(53))
         self._edges, self._notices = edges, NoticeLog(log)
         self._alarm = edges.alarm(self._ring)
+        self._soon: asyncio.Handle | None = None
         self._connection = Connection(
             settings,
             client_id=f"meshslot-{self.core.boot:x}",
             default_username=topic_level(profile.node),
             subscriptions=self.core.subscriptions,
             will=self.core.will,
+            required=1,
             listener=self,
             log=log,
         )
@@ -52,14 +59,18 @@ class AgentDaemon:
 
     async def run(self) -> None:
         """Serve until cancelled."""
-        self._edges.radio.listen(self._on_frame)
-        self._edges.host.listen(self._on_packet)
-        if self._edges.wire:
-            self._edges.wire.listen(lambda data: self._on_frame(data, wired=True))
+        edges = self._edges
+        edges.radio.listen(lambda frame: self._on_frames([frame], Arrival()))
+        edges.host.listen(self._on_packet)
+        if edges.network:
+            edges.network.attach(self.core, self._on_frames)
+        if edges.wire:
+            edges.wire.listen(self._on_frames)
         try:
             await first_to_end(self._connection.run(), self._keep_sensing())
         finally:
             self._alarm.close()
+            self._soon = None
 
     def connected(self, number: int) -> None:
         now = read_clock()
@@ -69,22 +80,29 @@ class AgentDaemon:
         self.core.on_disconnected()
 
     def received(self, topic: str, payload: bytes, retained: bool) -> None:
-        now = read_clock()
-        self._carry_out(self.core.on_message(payload, retained, now), now)
+        now, version = read_clock(), 2 if topic.endswith("/schedule") else 1
+        self._carry_out(self.core.on_message(payload, retained, now, version), now)
         if self._edges.fit:
             self._edges.fit(self.core.largest_packet)
 
-    def _on_frame(self, data: bytes, *, wired: bool = False) -> None:
-        now = read_clock()
-        self._carry_out(self.core.on_frame(data, now, wired=wired), now)
+    def _on_frames(self, datagrams: Sequence[bytes], arrival: Arrival) -> None:
+        now, take = read_clock(), self.core.on_frame
+        self._carry_out([act for one in datagrams for act in take(one, now, arrival)], now)
 
-    def _on_packet(self, packet: bytes, router: str | None) -> None:
+    def _on_packet(
+        self, packet: bytes, router: str | None, segment: int = 0, control: bool = False
+    ) -> None:
         now = read_clock()
-        self._carry_out(self.core.on_packet(packet, router, now), now)
+        self._carry_out(self.core.on_packet(packet, router, now, segment, control), now)
 
     def _ring(self) -> None:
         now = read_clock()
         self._carry_out(self.core.on_timer(now), now)
+
+    def _ring_soon(self) -> None:
+        if self._soon:
+            self._soon = None
+            self._ring()
 
     async def _keep_sensing(self) -> None:
         while True:
@@ -94,25 +112,32 @@ class AgentDaemon:
             await asyncio.sleep(SENSE_SECONDS)
 
     def _carry_out(self, actions: list[Action], now: Instant) -> None:
-        # The alarm is set first, because an edge may call straight back and set a later state's.
-        self._alarm.set(self.core.deadline(now))
         edges = self._edges
         for action in actions:
             match action:
-                # The process may have stalled since the core looked at the clock.
-                case Burst() if read_clock().wall < action.until:
-                    edges.radio.transmit(action)
-                case Delivered(packets):
-                    edges.host.deliver(packets)
+                case Delivered(packets, segment):
+                    edges.host.deliver(packets, segment)
+                case Burst():
+                    # The process may have stalled since the core looked at the clock.
+                    if (burst := self.core.in_time(action, read_clock())).frames:
+                        edges.radio.transmit(burst)
+                case OpenBurst(peer, frames, until) if edges.network and time.time() < until:
+                    edges.network.send(peer, frames)
+                case Broadcast(interface, data) if edges.network:
+                    edges.network.broadcast(interface, data)
                 case Publish():
                     self._connection.publish(action)
                 case NewTurns(turns):
                     edges.radio.prepare(turns)
-                case Handover(address, data) if edges.wire:
-                    edges.wire.send(address, data)
+                case Handover(address, frames) if edges.wire:
+                    edges.wire.send(address, frames)
                 case Dropped(reason, packets):
                     edges.host.dropped(reason, packets)
                 case NewDirectory(directory):
                     edges.host.learn(directory)
                 case Notice():
                     self._notices.write(action)
+        if (deadline := self.core.deadline(now)) > now.steady:
+            self._alarm.set(deadline)
+        elif not self._soon:
+            self._soon = asyncio.get_running_loop().call_soon(self._ring_soon)

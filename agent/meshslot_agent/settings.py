@@ -4,7 +4,6 @@ import ipaddress
 import re
 import socket
 from functools import lru_cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -12,12 +11,14 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from pydantic_settings import SettingsConfigDict
 
 from meshslot_agent.sensing import SensingSettings
+from meshslot_agent.sensing.packages import check_packages
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.limits import MAX_ANTENNAS, MAX_PREFIXES, MAX_SLOT_BYTES
 from meshslot_protocol.messages import NodeId, Prefix
+from meshslot_protocol.messages.base import Mbps
 from meshslot_protocol.settings import DaemonSettings, Endpoint, Several, read_secret
 
-ClockSource = Literal["maxerror", "esterror", "shared"]
+ClockSource = Literal["auto", "maxerror", "esterror", "shared"]
 
 AIR_PORT, WIRED_PORT = 4747, 4748
 _MIN_KEY_BYTES = 16
@@ -68,8 +69,16 @@ class AgentSettings(DaemonSettings, SensingSettings):
     """This node's id. The default is the host's name."""
     gateway: bool = False
     """Offer to be a gateway."""
-    interface: _Interface | None = None
-    """The mesh interface, for frames and beacons."""
+    interface: _Interface | tuple[_Interface, ...] | None = None
+    """The mesh interface, for frames and beacons, or a list of them."""
+    cables: Several[_Interface] = ()
+    """Mesh interfaces that are cables, which interfere with nothing and need no windows."""
+    channels: dict[_Interface, Annotated[str, Field(min_length=1, max_length=32)]] = Field({})
+    """Each interface's channel where `iw` cannot tell: `LOW-HIGH` in MHz, or any shared name."""
+    mbps: Mbps | None = None
+    """The rate of this node's links at the physical layer, in Mbit/s. If unset, `iw` tells."""
+    strict: bool = False
+    """Be silent outside windows. An `sdr` always is, and so is a node with `emulated_streams`."""
     listen: Annotated[str, AfterValidator(lambda text: str(numeric_endpoint(text)))] | None = None
     """Where frames and beacons arrive: `[::]:4747` with an interface, else a port of loopback."""
     mesh_key_file: Path | None = None
@@ -85,8 +94,12 @@ class AgentSettings(DaemonSettings, SensingSettings):
     """Networks behind this node, which it announces."""
     routes: Several[_Network] = ("0.0.0.0/0", "::/0")
     """What a router sends into the mesh."""
+    route_metric: Annotated[int, Field(ge=0, lt=2**32)] = 32768
+    """The metric of those routes. By default any route that the host has wins."""
+    offload: bool = True
+    """Use the kernel's TCP and UDP segmentation offloads where it has them."""
     mtu: Annotated[int, Field(ge=1280, le=MAX_SLOT_BYTES)] = 1500
-    """The TUN device's MTU in bytes. It is lowered to what fits a frame."""
+    """The TUN device's MTU in bytes. Among released agents it is lowered to fit their frames."""
     queue_mb: Annotated[float, Field(ge=0.1, le=4096)] = 4.0
     """The memory for all queued packets."""
 
@@ -95,12 +108,21 @@ class AgentSettings(DaemonSettings, SensingSettings):
     wired_interface: _Interface | None = None
     """The uplink. While it is down, this node is no gateway."""
 
-    clock: ClockSource = "maxerror"
-    """The kernel's figure for the clock's error, or `shared` if all nodes have the same clock."""
+    clock: ClockSource = "auto"
+    """`auto` takes mesh time unless the kernel's clock is good. The others take the kernel's."""
     priority: Annotated[int, Field(ge=0, le=99)] = 10
     """The SCHED_FIFO priority, or 0 to run as an ordinary process."""
     emulated_streams: dict[NodeId, Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]] = Field(default={})
     """On emulated links: the neighbours whose channel counts as known, and its streams."""
+
+    @field_validator("interface", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        names = value.split(",") if isinstance(value, str) else value
+        if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+            checked = tuple(_interface(name.strip()) for name in names)
+            return checked[0] if len(checked) == 1 else checked
+        return value
 
     @field_validator("neighbours")
     @classmethod
@@ -113,11 +135,27 @@ class AgentSettings(DaemonSettings, SensingSettings):
     def _packets_have_a_way(self) -> Self:
         if len(self.announced) > MAX_PREFIXES:
             raise ValueError(f"a node has at most {MAX_PREFIXES} addresses and prefixes")
-        if not self.interface and not self.listen and self.neighbours:
+        if not self.interfaces and not self.listen and self.neighbours:
             raise ValueError("neighbours needs interface or listen, or they cannot reach this node")
         if not self.interface and self.sensing == "iw":
             raise ValueError('sensing = "iw" needs interface')
+        if unknown := sorted(self.channels.keys() - set(self.interfaces)):
+            raise ValueError(f"channels names {unknown[0]!r}, which is not in interface")
         return self
+
+    @property
+    def interfaces(self) -> tuple[str, ...]:
+        """The radios, and then the cables."""
+        named = (self.interface,) if isinstance(self.interface, str) else self.interface or ()
+        return tuple(sorted(dict.fromkeys((*named, *self.cables)), key=self.cables.__contains__))
+
+    @property
+    def radios(self) -> tuple[str, ...]:
+        return tuple(name for name in self.interfaces if name not in self.cables)
+
+    @property
+    def is_strict(self) -> bool:
+        return self.strict or bool(self.sdr or self.emulated_streams)
 
     @property
     def announced(self) -> tuple[str, ...]:
@@ -127,8 +165,7 @@ class AgentSettings(DaemonSettings, SensingSettings):
     def check_files(self) -> None:
         super().check_files()
         self.read_mesh_key()
-        if (self.csi_files or self.sdr) and not all(map(find_spec, ("numpy", "csiread"))):
-            raise InputError("csi_files and sdr need numpy and csiread, which a slim install lacks")
+        check_packages(captures=bool(self.csi_files), sdr=bool(self.sdr))
 
     def read_mesh_key(self) -> bytes | None:
         if self.mesh_key_file is None:
@@ -145,7 +182,10 @@ class AgentSettings(DaemonSettings, SensingSettings):
 LIVE_SETTINGS = frozenset(SensingSettings.model_fields.keys() - {"sensing", "antennas", "sdr"}) | {
     "log_level",
     "routes",
+    "route_metric",
     "mtu",
+    "mbps",
+    "channels",
     "wired_interface",
     "clock",
     "priority",

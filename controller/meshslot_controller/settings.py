@@ -1,11 +1,11 @@
 """The controller's settings."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 from pydantic_settings import SettingsConfigDict
 
-from meshslot_protocol import limits
+from meshslot_protocol import airtime, limits
 from meshslot_protocol.messages import NodeId, Prefix
 from meshslot_protocol.settings import DaemonSettings, HostPort, Several
 
@@ -26,8 +26,15 @@ class ControllerSettings(DaemonSettings):
     max_nodes: int = Field(5_000, ge=1, le=limits.MAX_NODES)
     """Reports from further nodes are refused."""
 
+    cycle_ms: float = Field(60.0, ge=5, le=2_000)
+    """The period of a cycle of windows. A longer one carries more, and a shorter one waits less."""
+    fairness: Literal["rate", "airtime"] = "rate"
+    """What busy routers get equal shares of."""
+    weights: dict[NodeId, Annotated[float, Field(ge=0.001, le=1_000)]] = Field({})
+    """Each router's share, where it is not 1."""
+
     slot_ms: float = Field(10.0, ge=0.5, le=1_000)
-    """The length of a slot."""
+    """The length of a slot. Stating this or `slot_bytes` overrides the links' rates."""
     guard_ms: float = Field(1.0, gt=0)
     """The clock error that a slot allows for; at most a fifth of the slot."""
     slot_bytes: int = Field(6_144, ge=256, le=limits.MAX_SLOT_BYTES)
@@ -67,6 +74,19 @@ class ControllerSettings(DaemonSettings):
                 f"not {_SHORTEST_BATCH_MS} to {_LONGEST_BATCH_MS}"
             )
         return self
+
+    @property
+    def states_slots(self) -> bool:
+        return not self.model_fields_set.isdisjoint(("slot_ms", "slot_bytes"))
+
+    @property
+    def slot_mbps(self) -> float:
+        """The rate at the physical layer of a link that carries `slot_bytes` a slot."""
+        return airtime.seconds_per_byte(1.0) * self.slot_bytes / (self.slot_ms / 1000)
+
+    @property
+    def longest_batch_seconds(self) -> float:
+        return self.batch_slots * self.slot_ms / 1000
 
     @property
     def horizon_seconds(self) -> float:

@@ -47,7 +47,10 @@ class Connection:
         listener: Listener,
         log: logging.Logger,
         will: Callable[[int], Publish] | None = None,
+        required: int | None = None,
     ) -> None:
+        """The broker may refuse the subscriptions after the first `required`."""
+        self._required = required
         self._brokers = settings.brokers
         self._password, self._tls = settings.read_password(), settings.tls_context()
         self._username = settings.username or (default_username if self._password else None)
@@ -100,7 +103,7 @@ class Connection:
                 _honour_cancellation()
                 async with asyncio.timeout(_TIMEOUT_SECONDS):
                     granted = await client.subscribe(self._subscriptions, timeout=math.inf)
-                if any(getattr(code, "is_failure", False) for code in granted):
+                if any(getattr(code, "is_failure", False) for code in granted[: self._required]):
                     raise aiomqtt.MqttError("it refuses our subscriptions")
                 self._outbox.clear()
                 self.online = True

@@ -13,6 +13,8 @@ MAX_UNACKNOWLEDGED = 256
 """Frames that a node may have in doubt towards one peer."""
 MAX_DOUBTED_PEERS = 32
 MAX_BATCH_SLOTS = 2_000
+MAX_WINDOWS = 20_000
+"""Of one node in one schedule, repeats counted."""
 MAX_SLOT_BYTES = 65_000
 MAX_AHEAD_SECONDS = 60.0
 """No batch ends later than this after it is announced."""

@@ -7,7 +7,7 @@ from urllib.parse import quote, unquote
 
 from meshslot_protocol.limits import MAX_NODES
 
-AgentTopic = Literal["presence", "report", "table"]
+AgentTopic = Literal["presence", "report", "table", "schedule"]
 
 
 @lru_cache(MAX_NODES)

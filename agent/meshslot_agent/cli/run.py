@@ -29,7 +29,10 @@ def run(
     node: Annotated[str | None, _one("ID", "This node's id, if not the host's name.")] = None,
     broker: Brokers = None,
     mesh: MeshName = None,
-    interface: Annotated[str | None, _one("NAME", "The mesh interface.")] = None,
+    interface: Annotated[list[str] | None, _many("NAME", "A mesh interface.")] = None,
+    cable: Annotated[list[str] | None, _many("NAME", "A mesh interface that is a cable.")] = None,
+    mbps: Annotated[float | None, _one("RATE", "The links' rate, if iw cannot tell.")] = None,
+    strict: Annotated[bool | None, typer.Option(help="Be silent outside windows.")] = None,
     listen: Annotated[str | None, _one("IP:PORT", "Where frames and beacons arrive.")] = None,
     neighbour: Annotated[
         list[str] | None, _many("ID=IP:PORT", "A fixed neighbour, in place of sensing.")
@@ -42,11 +45,11 @@ def run(
         bool | None, typer.Option(help="Without a TUN device it only relays, and needs no root.")
     ] = None,
     clock: Annotated[
-        str | None, _one("SOURCE", "maxerror, esterror, or shared for nodes on one machine.")
+        str | None, _one("SOURCE", "auto, maxerror, esterror, or shared for one machine.")
     ] = None,
     log_level: LogLevel = None,
 ) -> None:
-    """Run a mesh node: report to the controller, and carry packets in its slots.
+    """Run a mesh node: report to the controller, and carry packets through the mesh.
 
     Flags override the environment (MESHSLOT_AGENT_*), which overrides the file.
     """
@@ -65,7 +68,10 @@ def run(
         "node": node,
         "brokers": broker or None,
         "mesh": mesh,
-        "interface": interface,
+        "interface": interface or None,
+        "cables": cable or None,
+        "mbps": mbps,
+        "strict": strict,
         "listen": listen,
         "neighbours": neighbour or None,
         "sensing": "static" if neighbour else None,

@@ -46,7 +46,7 @@ def sense(
 
     flags = {"interface": interface, "csi_files": csi or None, "csi_chip": chip}
     settings = AgentSettings.load(config, flags)
-    survey = asyncio.run(take_survey(settings, settings.interface, files or []))
+    survey = asyncio.run(take_survey(settings, next(iter(settings.radios), None), files or []))
     for note in survey.notes:
         tell(f"note: {note}")
     if as_json:

@@ -1,58 +1,81 @@
-"""The agent's core: the events that it takes."""
+"""The agent's core: the events that it takes, and how its parts are joined.
+
+packet -> Forwarder -> Queues -> Transmitter -> Link -> frames        the way of a packet
+frames -> Link -> Forwarder -> out of the mesh, or into a queue
+
+beacons <-> Discovery -> Neighbours -> Routing, Subtree               the way to each node
+                      -> MeshClock -> Timetable <- tables             when it may be used
+                                      Reporter -> reports
+"""
 
 import logging
 from collections.abc import Iterator
-from itertools import chain
+from typing import Any
 
-from meshslot_agent.core import frames
-from meshslot_agent.core.air import Air
-from meshslot_agent.core.custody import Incoming
-from meshslot_agent.core.events import Action, NewDirectory, NewTurns, Profile, Surroundings
-from meshslot_agent.core.forwarding import Forwarder
+from meshslot_agent.core import beacons, link, version1
+from meshslot_agent.core.clock import MeshClock
+from meshslot_agent.core.discovery import Discovery
+from meshslot_agent.core.events import (
+    TUNNEL,
+    Action,
+    Arrival,
+    Burst,
+    NewTurns,
+    Profile,
+    Surroundings,
+)
+from meshslot_agent.core.forwarding import MAX_PACKET_BYTES, Forwarder
+from meshslot_agent.core.link import Link, Probe, RefusedError
+from meshslot_agent.core.neighbours import AnyLink, Neighbour, Neighbours
 from meshslot_agent.core.outbox import Outbox
+from meshslot_agent.core.packet import Packet
 from meshslot_agent.core.reporting import Reporter
-from meshslot_agent.core.senses import Senses
-from meshslot_agent.core.tables import TableGate
-from meshslot_agent.core.wired import GATHER_SECONDS, RETRY_SECONDS, WiredSide
+from meshslot_agent.core.routing import Routing
+from meshslot_agent.core.subtree import Subtree
+from meshslot_agent.core.timetable import Timetable
+from meshslot_agent.core.transmit import Transmitter
+from meshslot_agent.core.version1 import Version1Link
 from meshslot_agent.seal import Seal
+from meshslot_agent.sensing import Observation
 from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.clock import Instant
-from meshslot_protocol.limits import MAX_ID_BYTES, MAX_SLOT_BYTES
-from meshslot_protocol.messages import (
-    Directory,
-    Executed,
-    RejectedError,
-    Table,
-)
+from meshslot_protocol.limits import MAX_ID_BYTES
+from meshslot_protocol.messages import Executed, RejectedError, Schedule, Table, Verdict
 from meshslot_protocol.topics import Topics
 
-_TICK = 1e-6
-"""Added to a deadline from wall time, so that rounding cannot put it before that time."""
+_ON_THE_AIR = Arrival()
 
 
 class Agent:
     """Each `on_...` method gives the actions to carry out; then ask for the `deadline` again.
 
-    `boot` is a random number that tells this process from any other, earlier or elsewhere.
+    Only `on_timer` sends frames, so that all that was read together goes out together.
+    `boot` is its incarnation: a random number that tells this process from any other.
     """
 
     def __init__(self, profile: Profile, boot: int) -> None:
         self.profile, self.boot = profile, boot
-        self._seal = Seal(profile.mesh, profile.mesh_key)
+        seal = Seal(profile.mesh, profile.mesh_key)
         self._outbox = outbox = Outbox()
-        self._forwarder = Forwarder(profile, boot, outbox)
-        self._air = Air(boot, self._forwarder, self._seal, outbox)
-        self._wired = WiredSide(profile.node, boot, self._forwarder, self._seal, outbox)
-        self._incoming, self._senses = Incoming(profile.node), Senses(profile.node)
-        self._gate = TableGate(boot)
-        self._forwarder.act_as_gateway(profile.gateway)
+        self.clock = clock = MeshClock(boot)
+        self._timetable = timetable = Timetable(boot)
+        self._neighbours = neighbours = Neighbours(profile.node, boot, seal, outbox)
+        self.routing = routing = Routing(profile, boot, neighbours, outbox)
+        self._subtree = subtree = Subtree(profile, boot, neighbours, routing, outbox)
+        self._forwarder = forwarder = Forwarder(profile, boot, neighbours, routing, subtree, outbox)
+        self._transmitter = Transmitter(profile, clock, timetable, neighbours, forwarder, outbox)
+        self._discovery = Discovery(
+            profile, boot, seal, clock, neighbours, routing, self._transmitter, outbox
+        )
         self._reporter = Reporter(
-            profile, boot, self._senses, self._forwarder, self._air.timetable, outbox
+            profile, boot, clock, timetable, neighbours, routing, subtree, forwarder, outbox
         )
 
     @property
     def subscriptions(self) -> list[tuple[str, int]]:
-        return [(Topics(self.profile.mesh).of(self.profile.node, "table"), 0)]
+        """For tables of version 1, and then of version 2."""
+        topics, node = Topics(self.profile.mesh), self.profile.node
+        return [(topics.of(node, "table"), 0), (topics.of(node, "schedule"), 0)]
 
     @property
     def executed(self) -> Executed:
@@ -60,15 +83,31 @@ class Agent:
 
     @property
     def largest_packet(self) -> int:
-        """In bytes: what fits a frame of the last table, whichever router it is for."""
-        slot_bytes = self._forwarder.slot_bytes or MAX_SLOT_BYTES
-        return frames.room_for_packets(slot_bytes, "x" * MAX_ID_BYTES) - frames.LENGTH_BYTES
+        """In bytes. Only released agents limit it, to what fits one of their frames."""
+        if not (table := self._timetable.last) or table.old_peers is None:
+            return MAX_PACKET_BYTES
+        room = version1.room_for_packets(table.slot_bytes, "x" * MAX_ID_BYTES)
+        return room - version1.LENGTH_BYTES
 
     def held_packets(self) -> Iterator[bytes]:
         """Every packet that is queued, or sent and not yet acknowledged."""
-        unsettled = (pending.frame for pending in self._forwarder.outgoing)
-        for frame in chain(self._forwarder.queues, unsettled):
-            yield from frame.packets
+        for queue in self._forwarder.queues:
+            yield from (packet.data for packet in queue)
+        for _, one in self._neighbours.links():
+            yield from (packet.data for packet in one.held())
+
+    def observations(self, now: Instant) -> list[Observation]:
+        """List whose beacons are heard, and how well."""
+        return self._neighbours.observations(now.steady)
+
+    def locate(self, peer: str) -> tuple[str, Any]:
+        """Give the interface that leads to a neighbour, and its address there if that is known."""
+        return self._neighbours.address_of(peer)
+
+    def in_time(self, burst: Burst, now: Instant) -> Burst:
+        """Give what may still go of a burst. Ask just before sending it."""
+        fits = now.wall + burst.seconds <= burst.until
+        return burst if fits else self._transmitter.trim(burst, now)
 
     def note_config(self, *, ok: bool) -> None:
         """Have the reports say whether the last reload of the settings was taken."""
@@ -78,141 +117,180 @@ class Agent:
         return self._reporter.presence(connection, online=False)
 
     def deadline(self, now: Instant) -> float:
-        """When `on_timer` is due, on the steady clock."""
-        air = self._air.next_wall(self._senses.clock_error(now)) - now.offset + _TICK
-        return min(air, self._wired.due, self._reporter.deadline)
+        """When `on_timer` is due, on the monotonic clock. It may be now."""
+        return max(min(self._transmitter.due, self._discovery.due, self._reporter.due), now.steady)
 
     def on_connected(self, connection: int, now: Instant) -> list[Action]:
         self._reporter.connection = connection
         self._outbox.actions.append(self._reporter.presence(connection, online=True))
-        self._report(now)
+        self._reporter.report(now)
         return self._outbox.flush()
 
     def on_disconnected(self) -> None:
         self._reporter.connection = None
 
     def on_sensed(self, surroundings: Surroundings, now: Instant) -> list[Action]:
-        self._forwarder.expire(now.steady)
-        if self._senses.update(surroundings, now):
-            self._take_role()
-            self._report(now)
+        self.routing.wired = surroundings.wired
+        self._neighbours.sense(surroundings, now.steady)
+        self.clock.sense(
+            surroundings.clock_error, surroundings.mesh_time, self.routing.is_gateway, now
+        )
+        self._forwarder.queues.expire(now.steady)
+        self._follow_routes(now.steady, thoroughly=True)
+        if surroundings.complete:
+            self._reporter.note_sensing(now)
         return self._outbox.flush()
 
     def on_timer(self, now: Instant) -> list[Action]:
-        self._air.skip_past(now)
-        self._air.act(now, self._senses.clock_error(now))
-        if now.steady >= self._wired.due:
-            self._wired.hand_over(now.steady)
-        if self._reporter.is_due(now):
-            self._report(now)
+        if now.steady >= self._discovery.due:
+            self._discovery.on_timer(now, scheduled=bool(self._timetable.sending))
+        if now.steady >= self._transmitter.due:
+            self._transmitter.send(now)
+        # A report takes a while to write, and must not hold up frames that are due.
+        if not self._outbox.actions and now.steady >= self._reporter.due:
+            self._reporter.on_timer(now)
         return self._outbox.flush()
 
-    def on_packet(self, packet: bytes, router: str | None, now: Instant) -> list[Action]:
-        """Take a packet into the mesh: for `router`, or with None for the wired side."""
-        self._air.skip_past(now)
-        passing = router is not None and self._wired.consider(router, now.steady + GATHER_SECONDS)
-        self._forwarder.offer(packet, router, now.steady, passing=passing)
+    def on_packet(
+        self,
+        packet: bytes,
+        router: str | None,
+        now: Instant,
+        segment: int = 0,
+        control: bool = False,
+    ) -> list[Action]:
+        """Take a packet into the mesh: for `router`, or with None for the wired side.
+
+        An offloaded TCP packet comes with its `segment` size. `control` goes ahead of all else.
+        """
+        self._forwarder.offer(packet, router, now.steady, segment, control)
+        self._transmitter.wake()
         return self._outbox.flush()
 
-    def on_frame(self, datagram: bytes, now: Instant, *, wired: bool = False) -> list[Action]:
-        """Take what the radio, or another gateway over the wired side, has received."""
-        self._air.skip_past(now)
-        body = self._seal.open(datagram)
-        message = frames.decode(body, now.steady) if body else None
-        if message is None:
-            self._outbox.refuse("damaged")
-            return []
-        header = message.header if isinstance(message, frames.Data) else message
-        peer = self._forwarder.outgoing.peer_named(header.sender_boot)
-        if peer is None or header.receiver_boot != self.boot:
-            self._outbox.refuse("unknown_sender")
-        elif isinstance(message, frames.Ack):
-            self._forwarder.settle(peer, message.accepted)
-        else:
-            self._receive(peer, message, wired, now)
-        return self._outbox.flush()
-
-    def on_message(self, payload: bytes, retained: bool, now: Instant) -> list[Action]:
-        """Take what came on this node's table topic."""
-        self._air.skip_past(now)
-        previous = self._gate.last
+    def on_frame(
+        self, datagram: bytes, now: Instant, arrival: Arrival = _ON_THE_AIR
+    ) -> list[Action]:
+        """Take a frame or beacon that a radio, a cable or the gateways' tunnel has received."""
+        if datagram and datagram[0] in (beacons.MARK, beacons.VERSION_1_MARK):
+            self._discovery.hear(datagram, arrival, now)
+            self._follow_routes(now.steady)
+            return self._outbox.flush()
         try:
-            table = self._gate.admit(payload, retained, now)
-        except RejectedError as error:
-            stale = error.reason == "stale"
-            self._outbox.refuse("old_table" if stale else "bad_table")
-            level = logging.INFO if stale else logging.WARNING
-            return [Notice(level, f"ignored a table: {error}", error.reason)]
-        self._note_arrival(table, previous, now)
-        self._learn_peers(table, previous, now)
-        self._outbox.actions.append(NewTurns(self._air.timetable.add(table, now.wall)))
+            self._receive(*self._sender_of(datagram, arrival), datagram, arrival, now)
+        except RefusedError as error:
+            self._outbox.refused[error.args[0]] += 1
         return self._outbox.flush()
 
-    def _receive(self, peer: str, data: frames.Data, wired: bool, now: Instant) -> None:
-        header, frame = data
-        address = self._wired.address_of(peer) if wired else None
-        turn = None if wired else self._air.timetable.receiving(header.stamp, peer, now.wall)
-        if not address and not turn:
-            self._outbox.refuse("unknown_sender" if wired else "outside_slot")
-            return
-        new, accepted = self._incoming.decide(header)
-        if accepted is not None and address:
-            self._wired.acknowledge(address, header, accepted)
-        elif accepted is not None and turn:
-            self._air.owe(turn, peer, header, accepted)
-        if not new:
-            self._outbox.refuse("repeated")
-            return
+    def on_message(
+        self, payload: bytes, retained: bool, now: Instant, version: int = 1
+    ) -> list[Action]:
+        """Take what came on this node's topic for tables of that version."""
+        try:
+            if retained:
+                raise RejectedError("retained", "a retained table is an old one")
+            table = Schedule.decode(payload) if version > 1 else _converted(payload)
+            time, error = self.clock.read(now)
+            timed = table.timebase == self.clock.timebase and (self.profile.strict or error < 1)
+            self._timetable.check(table, time if timed else None, now.steady)
+        except RejectedError as problem:
+            stale = problem.reason == "stale"
+            self._outbox.refused["old_table" if stale else "bad_table"] += 1
+            level = logging.INFO if stale else logging.WARNING
+            if problem.reason == "foreign":
+                self.clock.note_table(table.issued, now)
+            return [Notice(level, f"ignored a table: {problem}", problem.reason)]
+        turns = self._timetable.add(table, time if timed else None, now.steady)
+        self._outbox.actions.append(NewTurns(turns))
+        self._obey(table, version, now)
+        return self._outbox.flush()
+
+    def _sender_of(self, datagram: bytes, arrival: Arrival) -> tuple[Neighbour, AnyLink]:
+        if len(datagram) < version1.HEADER.size:
+            raise RefusedError("damaged")
+        if datagram[0] & ~link.FLAGS == link.KIND:
+            boot, version = int.from_bytes(datagram[1:5]), 2
+        elif datagram[0] == version1.VERSION:
+            boot, version = int.from_bytes(datagram[2:10]), 1
+        else:
+            raise RefusedError("damaged")
+        if found := self._neighbours.sender(boot, arrival.interface == TUNNEL, version):
+            return found
+        raise RefusedError("unknown_sender")
+
+    def _receive(
+        self, sender: Neighbour, via: AnyLink, datagram: bytes, arrival: Arrival, now: Instant
+    ) -> None:
+        steady, at = now.steady, arrival.at or now.steady
+        time = self.clock.earliest(now) if self._timetable.sending else None
+        self._transmitter.wake(sender, via)
+        items = via.receive(datagram, steady, time and time - (steady - at))
         self._outbox.counts["frames_received"] += 1
-        if wired:
-            self._forwarder.note_arrival(("down", frame.router), frame.packets, now.steady)
-        if frame.way is not frames.Way.UP:
-            self._wired.consider(frame.router, now.steady + RETRY_SECONDS * wired)
-        self._forwarder.route(frame)
+        if sender.link and sender.link.boot == via.boot:
+            sender.heard_at = max(sender.heard_at, at)
+            sender.link = via if isinstance(via, Link) else sender.link
+        for item in items:
+            if isinstance(item, Packet):
+                self._forwarder.receive(item, sender, steady)
+            elif isinstance(item, Probe):
+                self._discovery.hear_probe(sender, item.body, at)
+            elif not self._hear_note(sender, via, item, steady):
+                self._outbox.refused["damaged"] += 1
+        if isinstance(via, Version1Link) and via.refused:
+            self._forwarder.reclaim(steady)
 
-    def _note_arrival(self, table: Table, previous: Table | None, now: Instant) -> None:
-        self._outbox.counts["tables"] += 1
-        self._outbox.counts["late_tables"] += now.wall > table.start
-        self._reporter.note_table(table, now)
-        seconds = table.end - table.start
-        after_gap = not previous or table.start - previous.end > seconds
-        self._forwarder.queues.note_batch(seconds, after_gap, now.steady)
-        self._forwarder.slot_bytes = table.slot_bytes
-        if not previous or (previous.gateway, previous.parent) != (table.gateway, table.parent):
-            place = f"its parent is {table.parent!r}" if table.parent else "no gateway reaches it"
-            text = f"{self.profile.node!r}: {'it is a gateway' if table.gateway else place}"
-            self._outbox.actions.append(Notice(logging.INFO, text))
+    def _hear_note(
+        self, sender: Neighbour, via: AnyLink, note: bytes | None, steady: float
+    ) -> bool:
+        if note is None or not isinstance(via, Link):
+            return False
+        try:
+            self._subtree.hear(sender, via, note)
+        except RejectedError:
+            return False
+        self._follow_routes(steady)
+        return True
 
-    def _learn_peers(self, table: Table, previous: Table | None, now: Instant) -> None:
-        was_gateway = previous.gateway if previous else self.profile.gateway
-        if table.directory or (was_gateway and not table.gateway):
-            self._wired.directory = table.directory or Directory()
-            self._reporter.directory_version = table.directory_version
-            self._wired.due = now.steady
-            self._outbox.actions.append(NewDirectory(table.directory))
-        gateways = {name: peer.boot for name, peer in self._wired.directory.gateways.items()}
-        on_air = self._air.timetable.peers() | (previous.peers.keys() if previous else set())
-        self._forwarder.outgoing.meet(gateways | table.peers, keep=on_air)
-        self._air.forget_strangers()
-        self._take_role()
+    def _obey(self, table: Schedule, version: int, now: Instant) -> None:
+        for name, boot in table.peers.items():
+            self._neighbours.meet(
+                name, boot, 1 if name in (table.old_peers or ()) else 2, now.steady
+            )
+        self.clock.note_table(table.issued, now)
+        self.routing.obey(table, version)
+        self._subtree.obey(table, now.steady)
+        self._forwarder.obey(table)
+        verdicts = self._settle_version_1(table)
+        self._follow_routes(now.steady, thoroughly=True)
+        self._reporter.note_table(table, version, verdicts, now)
+
+    def _settle_version_1(self, table: Schedule) -> tuple[Verdict, ...]:
+        """Take the status reports that the controller passes on, and answer its requests."""
         for verdict in table.verdicts:
-            if verdict.sender_boot == self.boot:
-                accepted = dict.fromkeys(verdict.accepted, True)
-                self._forwarder.settle(
-                    verdict.receiver, accepted | dict.fromkeys(verdict.refused, False)
-                )
-                self._wired.due = now.steady
-        self._forwarder.turn_back(table.elsewhere)
-        self._reporter.verdicts = tuple(
-            self._incoming.answer(doubt)
+            decided = dict.fromkeys(verdict.accepted, True) | dict.fromkeys(verdict.refused, False)
+            for _, one in self._neighbours.links() if verdict.sender_boot == self.boot else ():
+                if isinstance(one, Version1Link) and one.peer == verdict.receiver:
+                    one.settle(decided)
+        return tuple(
+            old.answer(doubt)
             for doubt in table.doubts
             if doubt.receiver_boot == self.boot
+            if (old := self._neighbours.version_1_link(doubt.sender, doubt.sender_boot))
         )
 
-    def _take_role(self) -> None:
-        chosen = self._gate.last.gateway if self._gate.last else self.profile.gateway
-        self._forwarder.act_as_gateway(chosen and self._senses.wired)
+    def _follow_routes(self, steady: float, *, thoroughly: bool = False) -> None:
+        routing, table = self.routing, self._timetable.current(steady)
+        before = routing.is_gateway, routing.parent
+        routing.update(table, steady)
+        moved = self._subtree.update(steady) or (routing.is_gateway, routing.parent) != before
+        if moved or thoroughly or self._neighbours.retired:
+            self._forwarder.queues.cycle_seconds = self._timetable.cycle_seconds
+            self._forwarder.reroute(steady)
+            self._forwarder.reclaim(steady)
+            self._transmitter.wake()
+        for neighbour in self._subtree.tell():
+            self._transmitter.wake(neighbour)
+        self._discovery.spread_news(steady)
 
-    def _report(self, now: Instant) -> None:
-        self._air.skip_past(now)
-        self._reporter.report(self._gate.last, now)
+
+def _converted(payload: bytes) -> Schedule:
+    return Schedule.from_table(Table.decode(payload))

@@ -1,11 +1,17 @@
 """What the agent's core is told, and what it asks for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from meshslot_agent.core.timetable import Turn
 from meshslot_protocol.actions import Notice, Publish
+from meshslot_protocol.airtime import DATAGRAM_BYTES
 from meshslot_protocol.messages import Directory, DropReason, Neighbour
+
+TUNNEL = "/tunnel"
+"""The interface by which gateways reach each other. No device can have this name."""
+QUEUE_BYTES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -20,9 +26,25 @@ class Profile:
     wired_address: str | None = None
     """Where other gateways hand packets to this one."""
     mesh_key: bytes | None = field(default=None, repr=False)
-    queue_bytes: int = 12 << 20
-    responsive: Callable[[bytes], bool] = lambda packet: False
-    """Whether a packet's sender slows down on a loss. Delay control drops no others."""
+    queue_bytes: int = QUEUE_BYTES
+    strict: bool = True
+    """Whether its radio is silent outside its windows, for lack of carrier sense or by choice."""
+
+
+@dataclass(frozen=True)
+class Interface:
+    """A radio or a cable."""
+
+    datagram_bytes: int | None = DATAGRAM_BYTES
+    """The largest that it carries whole. With None it takes one frame of any size a stream."""
+    beacons: bool = True
+    cable: bool = False
+    channel: str | None = None
+    mac: bytes = bytes(6)
+    mbps: float | None = None
+    """The rate of all its links, where config states it."""
+    rates: Mapping[bytes | str, float] = field(default_factory=dict)
+    """Otherwise what its driver says, by each neighbour's MAC address or id."""
 
 
 @dataclass(frozen=True)
@@ -31,13 +53,33 @@ class Surroundings:
 
     neighbours: Sequence[Neighbour]
     clock_error: float | None
-    """A bound in seconds, or None if the clock is not synchronised."""
+    """A bound in seconds, or None if the wall clock is not synchronised."""
     wired: bool = True
+    interfaces: Mapping[str, Interface] = field(
+        default_factory=lambda: {"": Interface(datagram_bytes=None, beacons=False)}
+    )
+    mesh_time: bool = False
+    """Whether to keep time with the neighbours where the wall clock is not good enough."""
+    complete: bool = True
+    """False while it has not listened long enough to have heard every neighbour."""
+
+
+class Arrival(NamedTuple):
+    """Where a datagram came from."""
+
+    interface: str = ""
+    address: Any = None
+    """The sender's, in the form of the interface's adapter."""
+    at: float | None = None
+    """When it arrived on the monotonic clock, if that was before now."""
 
 
 @dataclass(frozen=True, slots=True)
 class Burst:
-    """Frames to put on the air at once, one a stream, before the wall clock reads `until`."""
+    """Frames to put on the air in a window, before the wall clock reads `until`.
+
+    A radio that takes one frame on each stream sends them all at once.
+    """
 
     frames: Sequence[tuple[str, bytes]]
     """Each with its receiver."""
@@ -45,14 +87,34 @@ class Burst:
     turn: Turn
     downward: bool
     """Whether it goes from parent to child, as acknowledgements do in an uplink slot."""
+    seconds: float = 0.0
+    """How long its sender expects it to take."""
+
+
+@dataclass(frozen=True, slots=True)
+class OpenBurst:
+    """Frames to send one after another in open time, or on a cable."""
+
+    peer: str
+    frames: Sequence[bytes]
+    until: float
+    """On the wall clock."""
+
+
+@dataclass(frozen=True, slots=True)
+class Broadcast:
+    """A beacon, for all who hear an interface."""
+
+    interface: str
+    data: bytes
 
 
 @dataclass(frozen=True, slots=True)
 class Handover:
-    """A datagram for another gateway, over the wired side."""
+    """Datagrams for another gateway, through the tunnel on the wired side."""
 
     address: str
-    data: bytes
+    frames: Sequence[bytes]
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +122,8 @@ class Delivered:
     """Packets that leave the mesh here."""
 
     packets: Sequence[bytes]
+    segment: int = 0
+    """If they are offloaded TCP packets, the size of their segments."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +134,7 @@ class Dropped:
 
 @dataclass(frozen=True, slots=True)
 class NewTurns:
-    """The slots of a new table, ahead of time, for a radio that steers its antennas."""
+    """The windows of a new table, ahead of time, for a radio that steers its antennas."""
 
     turns: Sequence[Turn]
 
@@ -82,4 +146,15 @@ class NewDirectory:
     directory: Directory | None
 
 
-Action = Publish | Notice | Burst | Handover | Delivered | Dropped | NewTurns | NewDirectory
+Action = (
+    Publish
+    | Notice
+    | Burst
+    | OpenBurst
+    | Broadcast
+    | Handover
+    | Delivered
+    | Dropped
+    | NewTurns
+    | NewDirectory
+)

@@ -1,10 +1,11 @@
 """Where the parts of the core put their actions, and count what they did."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 from meshslot_agent.core.events import Action, Delivered, Dropped
-from meshslot_protocol.messages import DropReason, Executed, Refusal
+from meshslot_agent.core.packet import Packet
+from meshslot_protocol.actions import Notice
+from meshslot_protocol.messages import DropReason, Executed
 
 
 class Outbox:
@@ -12,22 +13,23 @@ class Outbox:
         self.actions: list[Action] = []
         self.counts: Counter[str] = Counter()
         """By the fields of `Executed`."""
+        self.refused: Counter[str] = Counter()
+        """By `Refusal`."""
         self._dropped: Counter[str] = Counter()
-        self._refused: Counter[str] = Counter()
 
-    def deliver(self, packets: Sequence[bytes]) -> None:
-        self.counts["packets_delivered"] += len(packets)
-        self.actions.append(Delivered(packets))
+    def deliver(self, packet: Packet) -> None:
+        self.counts["packets_delivered"] += 1
+        self.actions.append(Delivered([packet.data], packet.segment))
 
-    def drop(self, reason: DropReason, packets: Sequence[bytes]) -> None:
-        self._dropped[reason] += len(packets)
-        self.actions.append(Dropped(reason, packets))
+    def drop(self, reason: DropReason, packet: Packet) -> None:
+        self._dropped[reason] += 1
+        self.actions.append(Dropped(reason, [packet.data]))
 
-    def refuse(self, reason: Refusal) -> None:
-        self._refused[reason] += 1
+    def say(self, level: int, text: str, kind: str | None = None) -> None:
+        self.actions.append(Notice(level, text, kind))
 
     def executed(self) -> Executed:
-        return Executed(dropped=dict(self._dropped), refused=dict(self._refused), **self.counts)
+        return Executed(dropped=dict(self._dropped), refused=dict(self.refused), **self.counts)
 
     def flush(self) -> list[Action]:
         actions, self.actions = self.actions, []

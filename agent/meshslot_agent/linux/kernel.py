@@ -96,5 +96,5 @@ def clock_error(source: ClockSource) -> float | None:
     state = _Timex()
     if _libc.adjtimex(ctypes.byref(state)) in (-1, _TIME_ERROR):
         return None
-    microseconds: int = getattr(state, source)
+    microseconds: int = getattr(state, "maxerror" if source == "auto" else source)
     return microseconds / 1e6

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 from meshslot_agent.sensing.iw import IwSource, count_antennas
 from meshslot_agent.sensing.settings import SensingSettings
-from meshslot_agent.sensing.sources import Observation, Source, StaticSource
+from meshslot_agent.sensing.sources import Observation, Source, StaticSource, Together
 from meshslot_agent.sensing.tracker import Tracker
 from meshslot_protocol.errors import InputError, printable
 from meshslot_protocol.messages import Neighbour
@@ -45,18 +45,19 @@ class Sensing:
     async def open(
         cls,
         settings: SensingSettings,
-        interface: str | None,
+        interface: str | Sequence[str] | None,
         beacons: Source | None = None,
         sdr: Sounder | None = None,
     ) -> Self:
         """Sense as the settings say. `beacons` is used only if they ask for beacons."""
         antennas, source = settings.antennas, beacons
+        interfaces = [interface] if isinstance(interface, str) else interface or ()
         if settings.sensing == "static":
             source = StaticSource(settings.neighbours)
-        elif settings.sensing == "iw" and interface:
-            source = IwSource(interface, settings.names)
+        elif settings.sensing == "iw" and interfaces:
+            source = Together([IwSource(name, settings.names) for name in interfaces])
             try:
-                antennas = antennas or await count_antennas(interface)
+                antennas = antennas or await count_antennas(interfaces[0])
             except InputError as error:
                 log.warning("%s; going on with one antenna", printable(str(error)))
         elif settings.sensing == "iw":

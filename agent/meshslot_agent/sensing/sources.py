@@ -35,3 +35,15 @@ class StaticSource:
 
     async def observe(self) -> Sequence[Observation]:
         return self._all
+
+
+class Together:
+    """Several radios' sources. A node that more than one hears counts by the best."""
+
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self._sources = sources
+
+    async def observe(self) -> Sequence[Observation]:
+        heard = [seen for source in self._sources for seen in await source.observe()]
+        heard.sort(key=lambda seen: (not seen.blocked, seen.signal_dbm or 0))
+        return list({seen.id: seen for seen in heard}.values())

@@ -76,8 +76,9 @@ def controller(
     import asyncio
 
     from meshslot_controller.daemon.main import serve
-    from meshslot_controller.planning import load_kernels
+    from meshslot_controller.planning import airtime, load_kernels
 
     with compiled_work():
         load_kernels()
+        airtime.load_kernels()
     asyncio.run(serve(loaded))

@@ -5,11 +5,11 @@ import math
 from collections import Counter, deque
 from typing import get_args
 
-from meshslot_controller.control.batch import Batch, BatchJob
+from meshslot_controller.control.batch import Batch
 from meshslot_controller.control.jobs import Job
 from meshslot_controller.control.leadership import HEARTBEAT_SECONDS, TIMEOUT_SECONDS, Leadership
 from meshslot_controller.control.pacing import Pacing
-from meshslot_controller.control.pipeline import BatchSummary, Pipeline
+from meshslot_controller.control.pipeline import BatchJob, BatchSummary, Pipeline
 from meshslot_controller.control.registry import Registry
 from meshslot_controller.control.routing import Challenge, ForestJob, Routing
 from meshslot_controller.control.view import View
@@ -50,6 +50,7 @@ class Controller:
         self.failed_jobs = 0
         self._planning: Job | None = None
         self._planning_epoch = 0
+        self._planned_for = 0, 0
         self._searching: Job | None = None
         self._last = Instant(0.0, 0.0)
         self._tick_at = self._view_at = self._plan_not_before = -math.inf
@@ -89,7 +90,7 @@ class Controller:
         if self.connected and now.steady >= min(self._tick_at, self.leadership.deadline):
             self._tick_at = now.steady + HEARTBEAT_SECONDS
             self.registry.expire(now)
-            if self.pipeline.plan is None:  # so that the first batch is planned early enough
+            if self.pipeline.batch is None:  # so that the first batch is planned early enough
                 self.pacing.update(len(self.registry.members), now.steady)
             self.leadership.tick(self.registry.agrees_on_time, self.settings.horizon_seconds, now)
             return self._advance(now) + self._background_jobs(now)
@@ -162,15 +163,18 @@ class Controller:
     def _batch_due(self, now: Instant) -> float:
         if not self.leadership.leading or (self._planning and self.pipeline.is_empty):
             return math.inf
-        return max(self.pipeline.deadline(now), self._plan_not_before)
+        news = self._planned_for != (self.registry.revision, self.registry.news)
+        return max(self.pipeline.deadline(now, has_news=news), self._plan_not_before)
 
     def _advance(self, now: Instant) -> list[Action]:
         """Move the next batch on as far as it can go."""
         actions: list[Action] = []
         if not self.leadership.leading:
             self.pipeline.clear()
+            self.registry.pushing_since = math.inf
         elif summary := self.pipeline.advance(now):
             self.batches.append(summary)
+            self.registry.pushing_since = min(self.registry.pushing_since, now.steady)
             actions.append(summary)
         if self.pipeline.is_empty and now.steady >= self._batch_due(now):
             actions += self._plan(now)
@@ -180,6 +184,7 @@ class Controller:
 
     def _plan(self, now: Instant) -> list[Action]:
         survey = self.registry.survey()
+        self._planned_for = self.registry.revision, self.registry.news
         job: Job = (viewing := self.routing.view_job(survey, leading=True))
         if len(survey.reports) > len(survey.silent):
             job, self._planning_epoch = self.pipeline.job(viewing, now), self.leadership.epoch
@@ -191,7 +196,7 @@ class Controller:
     def _background_jobs(self, now: Instant) -> list[Action]:
         """Keep the view fresh where no batch does, and look for a better forest."""
         jobs: list[Action] = []
-        leading, flowing = self.leadership.leading, self.pipeline.plan is not None
+        leading, flowing = self.leadership.leading, self.pipeline.batch is not None
         if leading:
             outdated = not flowing and not self.routing.is_current(self.registry.revision)
         else:

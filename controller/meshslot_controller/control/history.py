@@ -1,13 +1,13 @@
 """What each router was granted lately, as arrays by direction and node."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from meshslot_controller.planning import Mesh
-from meshslot_controller.planning.kernel import Ints
+from meshslot_controller.planning.kernel import Flags, Ints
 
 DOWN, UP = 0, 1
 _SMOOTHING_SECONDS = 10.0
@@ -38,6 +38,10 @@ class History:
         weight = max(-math.expm1(-seconds / _SMOOTHING_SECONDS), seconds / total)
         smoothed = self.demand + weight * (demand - self.demand)
         return History(self.ids, self.served / 2 + granted, smoothed, total)
+
+    def with_saturated(self, saturated: Flags, demand: Ints, seconds: float) -> "History":
+        """Windows are shared without a memory, so `served` only marks who wanted more."""
+        return replace(self.after(demand, demand, seconds), served=saturated.astype(np.float64))
 
     def typical(self, mesh: Mesh) -> Mesh:
         """The demand to choose a forest for. A quiet router still counts as one packet."""

@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from meshslot_protocol.airtime import MAX_CLOCK_ERROR_SECONDS
 from meshslot_protocol.clock import Instant
 from meshslot_protocol.limits import INTERFERER_MEMORY_SECONDS, MAX_NEIGHBOURS
 from meshslot_protocol.messages import Report
 
 LIVE_SECONDS = 4.5
 """Lets the slowest heartbeat lose one report."""
-PROBATION_SECONDS = 10.0
+HOLD_DOWN_SECONDS = 10.0
 """How long a link that failed must hold before the forest may rely on it again."""
 MAX_SKEW_SECONDS = 2.0
 """Between a report's time and its receipt. It catches wrong dates, not small errors."""
@@ -18,6 +19,9 @@ _SLOW_SECONDS = 30.0
 """For so long, reports that seem up to so old are taken for slow ones, if earlier ones agreed."""
 _STRAGGLING_SECONDS = 15.0
 """For so long after a process is first heard, reports of the one before may still be on the way."""
+_REBASING_SECONDS = 2.5
+"""After a change of timebase, windows by the old one may run for so long."""
+_DEAF_SECONDS = 8.0
 _FORMER_BOOTS = 8
 
 
@@ -45,6 +49,7 @@ class Member:
     skew: float = 0.0
     agreed_at: float = -math.inf
     """When its date last agreed with ours."""
+    rebased_at: float = -math.inf
     closed: int = -1
     """The last of its process's connections whose will has come."""
     first_heard_at: float = math.inf
@@ -55,7 +60,7 @@ class Member:
     former: dict[int, int] = field(default_factory=dict)
     """The last sequence of each earlier process."""
     failed: dict[str, float] = field(default_factory=dict)
-    """When each link's probation ends."""
+    """When each link's hold-down ends."""
     faded: dict[str, float] = field(default_factory=dict)
     """Until when each neighbour that it no longer lists still interferes."""
 
@@ -65,8 +70,16 @@ class Member:
         return recent and -_SLOW_SECONDS < self.skew <= MAX_SKEW_SECONDS
 
     def keeps_time(self, guard_ms: float) -> bool:
-        error = self.report.clock_error
-        return self.date_is_right and error is not None and error <= guard_ms / 1000
+        """Whether it can have windows. Those of a carrier-sensing node grow with its error."""
+        report = self.report
+        limit = guard_ms / 1000 if report.strict or report.speaks < 2 else MAX_CLOCK_ERROR_SECONDS
+        settled = self.heard_at - self.rebased_at > _REBASING_SECONDS
+        return self.date_is_right and settled and report.error is not None and report.error <= limit
+
+    def misses_schedules(self, pushing_since: float) -> bool:
+        """Whether version 2 tables do not reach it, as under an ACL from before their topic."""
+        silence = self.heard_at - max(self.first_heard_at, pushing_since)
+        return self.report.speaks > 1 and self.report.table_version < 2 and silence > _DEAF_SECONDS
 
     def is_news(self, report: Report, steady: float) -> bool:
         held = self.report
@@ -86,6 +99,8 @@ class Member:
             self.closed, self.agreed_at, self.first_heard_at = -1, -math.inf, now.steady
             self.former[old.boot], self.announced, self.rival_at = old.sequence, None, -math.inf
             _keep_last(self.former, _FORMER_BOOTS)
+        elif report.timebase != old.timebase and old.error is not None:
+            self.rebased_at = now.steady
         self.first_heard_at = min(self.first_heard_at, now.steady)
         self.live, self.heard_at, self.skew = True, now.steady, report.time - now.wall
         if abs(self.skew) <= MAX_SKEW_SECONDS:
@@ -95,7 +110,7 @@ class Member:
         usable = {neighbour.id: neighbour.usable for neighbour in report.neighbours}
         for neighbour in old.neighbours:
             if neighbour.usable and not usable.get(neighbour.id):
-                self.failed[neighbour.id] = now.steady + PROBATION_SECONDS
+                self.failed[neighbour.id] = now.steady + HOLD_DOWN_SECONDS
             if neighbour.id not in usable:
                 self.faded[neighbour.id] = now.steady + INTERFERER_MEMORY_SECONDS
         _keep_last(self.failed, MAX_NEIGHBOURS)
@@ -103,7 +118,7 @@ class Member:
         return True
 
     def expire_links(self, steady: float) -> bool:
-        """Say whether a probation or the memory of a neighbour has ended."""
+        """Say whether a hold-down or the memory of a neighbour has ended."""
         ended = [(ends, n) for ends in (self.failed, self.faded) for n in ends if ends[n] <= steady]
         for ends, name in ended:
             del ends[name]
@@ -111,8 +126,17 @@ class Member:
 
 
 def _shape(r: Report) -> object:
-    links = [(n.id, n.usable, n.csi, n.streams) for n in r.neighbours]
-    return r.boot, r.antennas, r.gateway, r.wired, r.wired_address, r.prefixes, links
+    """A rate counts only roughly here. Each batch reads it exactly."""
+    links = [
+        (n.id, n.usable, n.csi, n.streams, n.failing, n.channel, n.cable, _roughly(n.mbps))
+        for n in r.neighbours
+    ]
+    kind = r.boot, r.speaks, r.strict, r.timebase, r.antennas
+    return kind, r.gateway, r.wired, r.wired_address, r.prefixes, links
+
+
+def _roughly(mbps: float | None) -> int | None:
+    return round(2 * math.log2(mbps)) if mbps else None
 
 
 def _keep_last(items: dict[Any, Any], most: int) -> None:

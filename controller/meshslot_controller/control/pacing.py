@@ -15,6 +15,7 @@ _MARGIN_SECONDS = 0.02
 _FIRST_DELAY_SECONDS, _FIRST_DELAY_PER_NODE = 0.05, 0.0005
 _DELAYS_PER_NODE = 2
 """So many measured delays replace the guess."""
+_CYCLES_ON_THE_WAY = 2.5
 _OUTLIERS = 0.005
 """The share of agents whose slow tables do not hold up all the others."""
 
@@ -37,6 +38,8 @@ class Pacing:
         self._delays: deque[float] = deque(maxlen=MAX_NODES)
         self._nodes = 0  # at the last guess, or the fewest since
         self._delays_wanted = 0
+        self.cycle_seconds = 0.0
+        """Of the windows that tables have to pass through, where they go through the mesh."""
 
     def note_delivery(self, seconds: float) -> None:
         self._delays.append(seconds)
@@ -59,6 +62,7 @@ class Pacing:
     def lead(self) -> float:
         guess = _FIRST_DELAY_SECONDS + _FIRST_DELAY_PER_NODE * self._nodes
         delay = max(self._delivery.value, guess if self._delays_wanted > 0 else 0.0)
+        delay = max(delay, _CYCLES_ON_THE_WAY * self.cycle_seconds)
         return min(2 * delay + _MARGIN_SECONDS, self.settings.max_lead_ms / 1000)
 
     @property

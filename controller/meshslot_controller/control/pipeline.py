@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from meshslot_controller.control.batch import Batch, BatchJob
+from meshslot_controller.control.batch import Batch, Order
 from meshslot_controller.control.demand import Granted
+from meshslot_controller.control.jobs import Budgets, Job
 from meshslot_controller.control.leadership import Leadership
 from meshslot_controller.control.member import LIVE_SECONDS
 from meshslot_controller.control.pacing import Pacing
+from meshslot_controller.control.slots import slotted_batch
 from meshslot_controller.control.view import ViewJob
-from meshslot_controller.planning import Plan
+from meshslot_controller.control.windows import windowed_batch
 from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.clock import Instant
 from meshslot_protocol.messages import Stamp
@@ -22,6 +24,20 @@ _LEAST_LEAD = 0.75
 """The share of the lead time below which a gap is better than the risk of late tables."""
 _LEAST_SEARCH = 0.2
 _ROUNDING_SECONDS = 1e-4
+_REST_SECONDS = 2.0
+"""Between batches without windows, unless there is news."""
+
+
+@dataclass(frozen=True, eq=False)
+class BatchJob(Job):
+    """Plan one batch, from the topology snapshot to verified tables."""
+
+    order: Order
+
+    def run(self, budgets: Budgets) -> Batch:
+        view = self.order.viewing.run(budgets)
+        batch = None if view.in_slots else windowed_batch(self.order, view, budgets)
+        return batch or slotted_batch(self.order, view, budgets)
 
 
 class BatchSummary(BaseModel, frozen=True):
@@ -45,6 +61,12 @@ class BatchSummary(BaseModel, frozen=True):
     """Granted end to end, in all rounds."""
     tables: int
     planning_seconds: float
+    period_seconds: float
+    """Of one round."""
+    makespan_seconds: float
+    lower_bound_seconds: float
+    open: bool
+    """Whether it has no windows, so that all time is open until the next."""
 
 
 @dataclass
@@ -66,11 +88,15 @@ class Pipeline:
         self._planning_since = 0.0
         self._ahead: float | None = None  # fixed at a push, as agents were told when to report
         self.number = 0
-        self.plan: Plan | None = None
-        self.loads: dict[str, float] = {}
+        self.batch: Batch | None = None
+        """The last that was pushed in this term."""
+        self._pushed_at = -math.inf
+        self._in_band = False
 
-    def deadline(self, now: Instant) -> float:
-        """When to plan or to reserve, on the steady clock."""
+    def deadline(self, now: Instant, *, has_news: bool = False) -> float:
+        """When to plan or to reserve, on the monotonic clock."""
+        if not self._waiting and self.batch and self.batch.is_open:
+            return self._pushed_at + (self._pacing.preparation if has_news else _REST_SECONDS)
         free_at = self._leadership.free_at(now) - now.offset
         if not self._waiting:
             return free_at - (self._ahead or self._pacing.lead + self._pacing.preparation)
@@ -83,7 +109,7 @@ class Pipeline:
         return self._waiting is None
 
     def clear(self) -> None:
-        self._waiting, self._ahead, self.plan, self.loads = None, None, None, {}
+        self._waiting = self._ahead = self.batch = None
         self._pushed.clear()
 
     def job(self, viewing: ViewJob, now: Instant) -> BatchJob:
@@ -92,7 +118,9 @@ class Pipeline:
         budget = pacing.settings.budget_ms / 1000
         left = self._leadership.free_at(now) - pacing.lead - now.wall
         seconds = min(max(left, _LEAST_SEARCH * budget), budget)
-        return BatchJob(viewing, tuple(self._pushed), pacing.least_slots, seconds, self.number)
+        self._in_band = any(report.in_band for report in viewing.survey.reports.values())
+        least = pacing.least_slots * pacing.settings.slot_ms / 1000
+        return BatchJob(Order(viewing, tuple(self._pushed), least, seconds, self.number))
 
     def take(self, batch: Batch, now: Instant) -> None:
         self._waiting = _Waiting(batch, now.steady - self._planning_since)
@@ -116,13 +144,16 @@ class Pipeline:
         batch, start, pacing = waiting.batch, waiting.start, self._pacing
         epoch, end = self._leadership.epoch, start + batch.seconds
         self.number += 1
-        self.plan, self.loads = batch.plan, dict(batch.loads)
+        resting = self.batch is not None and self.batch.is_open
+        self.batch, self._pushed_at = batch, now.steady
+        pacing.cycle_seconds = batch.period if self._in_band and batch.spans else 0.0
         self._ahead = pacing.lead + pacing.preparation
-        for place, (node, draft) in enumerate(batch.tables.items()):
+        for place, (node, version, draft) in enumerate(batch.tables):
             report_at = end - self._ahead - pacing.report_before(place / len(batch.tables))
             stamp = Stamp(epoch, self.number, round(now.wall, 4), start, round(report_at, 4))
-            self._emit.append(Publish(self._topics.of(node, "table"), stamp.complete(draft)))
-        gap = start - self._pushed[-1].end if self._pushed else 0.0
+            topic = self._topics.of(node, "table" if version == 1 else "schedule")
+            self._emit.append(Publish(topic, stamp.complete(draft)))
+        gap = start - self._pushed[-1].end if self._pushed and not resting else 0.0
         self._pushed.append(Granted(epoch, self.number, end, batch.drains))
         while len(self._pushed) > 1 and self._pushed[0].end < now.wall - LIVE_SECONDS:
             self._pushed.popleft()
@@ -137,7 +168,11 @@ class Pipeline:
             makespan=batch.makespan,
             lower_bound=batch.lower_bound,
             paper_makespan=batch.paper_makespan,
-            frames=sum(batch.drains.values()),
+            frames=batch.frames,
             tables=len(batch.tables),
             planning_seconds=waiting.planning_seconds,
+            period_seconds=batch.period,
+            makespan_seconds=batch.makespan_seconds,
+            lower_bound_seconds=batch.lower_bound_seconds,
+            open=batch.is_open,
         )

@@ -5,11 +5,12 @@ import math
 from collections import Counter, OrderedDict
 from typing import get_args
 
-from meshslot_controller.control.claims import is_allowed
 from meshslot_controller.control.member import LIVE_SECONDS, Allowance, Member
 from meshslot_controller.control.survey import Survey, pair
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol.actions import Notice, Publish
+from meshslot_protocol.airtime import MAX_CLOCK_ERROR_SECONDS
+from meshslot_protocol.claims import is_allowed
 from meshslot_protocol.clock import Instant
 from meshslot_protocol.limits import (
     MAX_ID_BYTES,
@@ -40,6 +41,10 @@ class Registry:
         self.members: dict[str, Member] = {}
         self.revision = 0
         """Rises whenever the mesh may have changed."""
+        self.news = 0
+        """Rises whenever other routers are saturated than were."""
+        self.pushing_since = math.inf
+        self._kinds: tuple[set[str], ...] = set(), set(), set()
         self.counts: Counter[str] = Counter(dict.fromkeys(COUNTS, 0))
         """This and the next two add up what the agents executed."""
         self.dropped: Counter[str] = Counter(dict.fromkeys(get_args(DropReason), 0))
@@ -124,6 +129,23 @@ class Registry:
     def survey(self) -> Survey:
         live = {name: member for name, member in self.members.items() if member.live}
         named, guard_ms = self.settings.gateways, self.settings.guard_ms
+        deaf = {name for name, m in live.items() if m.misses_schedules(self.pushing_since)}
+        old = deaf | {name for name, member in live.items() if member.report.speaks < 2}
+        strict = old | {name for name, member in live.items() if member.report.strict}
+        untimed = {name for name, member in live.items() if not member.keeps_time(guard_ms)}
+        for name, member in live.items():
+            # Until two timebases have merged, the nodes where they meet cannot share windows.
+            heard = (live[n.id].report for n in member.report.neighbours if n.id in live)
+            bases = {other.timebase for other in heard if other.error is not None}
+            if member.report.timebase and bases - {member.report.timebase}:
+                untimed.add(name)
+        rough = untimed | {n for n, m in live.items() if (m.report.error or 0) > guard_ms / 1000}
+        if (kinds := (deaf, untimed, rough)) != self._kinds:
+            for name in sorted(deaf - self._kinds[0]):
+                text = f"{name!r} gets no version 2 tables; does the broker's ACL allow its topic"
+                self._emit.append(Notice(logging.WARNING, f"{text} `schedule`?", "deaf"))
+            self._kinds, self.revision = kinds, self.revision + 1
+        failing = {pair(n, o.id) for n, m in live.items() for o in m.report.neighbours if o.failing}
         return Survey(
             revision=self.revision,
             reports={name: member.report for name, member in live.items()},
@@ -133,8 +155,12 @@ class Registry:
                 for name, member in live.items()
                 if member.report.wired and (name in named if named else member.report.gateway)
             },
-            silent={name for name, member in live.items() if not member.keeps_time(guard_ms)},
-            failed={pair(name, other) for name, m in live.items() for other in m.failed},
+            old=old,
+            deaf=deaf,
+            strict=strict,
+            untimed=untimed,
+            rough=rough,
+            failed=failing | {pair(name, other) for name, m in live.items() for other in m.failed},
             faded={pair(name, other) for name, m in live.items() for other in m.faded},
         )
 
@@ -176,6 +202,7 @@ class Registry:
     def _take(self, member: Member, report: Report, now: Instant) -> None:
         guard_ms, name = self.settings.guard_ms, report.node
         was_live, kept_time = member.live, member.keeps_time(guard_ms) or not member.live
+        self.news += _saturated(report) != _saturated(member.report)
         changed = member.take(report, now)
         keeps_time = member.keeps_time(guard_ms)
         self.revision += changed or not was_live or keeps_time != kept_time
@@ -183,7 +210,7 @@ class Registry:
             self._emit.append(Notice(logging.INFO, f"{name!r} is up"))
             self._check_offer(report)
         if kept_time and not keeps_time:
-            text = f"{name!r} gets no slots: {_clock_fault(member)}"
+            text = f"{name!r} gets no windows: {_clock_fault(member)}"
             self._emit.append(Notice(logging.WARNING, text))
         elif keeps_time and not kept_time:
             self._emit.append(Notice(logging.INFO, f"the clock of {name!r} is good again"))
@@ -211,6 +238,10 @@ class Registry:
                     totals[reason] += max(count - before.get(reason, 0), 0)
 
 
+def _saturated(report: Report) -> object:
+    return set(report.saturated_down), set(report.saturated_up)
+
+
 def _check_topic(node: str, claimed: str) -> None:
     if claimed != node:
         raise RejectedError("foreign", f"it speaks for {claimed!r}")
@@ -219,6 +250,9 @@ def _check_topic(node: str, claimed: str) -> None:
 def _clock_fault(member: Member) -> str:
     if not member.date_is_right:
         return f"its clock is {member.skew:+.0f} s from ours"
-    if member.report.clock_error is None:
+    if (error := member.report.error) is None:
         return "its clock is not synchronised"
-    return f"its clock error of {member.report.clock_error * 1000:.3g} ms is over guard_ms"
+    if member.rebased_at == member.heard_at:
+        return "mesh time follows another clock now"
+    limit = "guard_ms" if member.report.strict else f"{MAX_CLOCK_ERROR_SECONDS * 1000:g} ms"
+    return f"its clock error of {error * 1000:.3g} ms is over {limit}"

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +13,15 @@ from meshslot_controller.control.jobs import Budgets, Job
 from meshslot_controller.control.survey import Survey
 from meshslot_controller.control.view import Parents, View, ViewJob, named, nearest_forest
 from meshslot_controller.planning import Mesh
+from meshslot_controller.planning.airtime import (
+    Tree,
+    balanced_forest,
+    better_forest,
+    least_airtime_forest,
+    makespan_of,
+)
 from meshslot_controller.planning.balance import Weights, algo_fc
+from meshslot_controller.planning.budget import Budget, Steps
 from meshslot_controller.planning.paper import algo_pb
 from meshslot_controller.planning.search import search
 from meshslot_controller.settings import ControllerSettings
@@ -20,14 +29,16 @@ from meshslot_protocol.actions import Notice, Publish
 
 LASTING_SECONDS = 3.0
 _LONGEST_REST_SECONDS = 60.0
+_STEPS_PER_FOREST = 100
 _DEMAND_SHIFT = 0.2
 """The share of demand that must move to cut a rest short."""
 
 
 class Challenge(NamedTuple):
     parents: Parents
-    makespan: int
-    to_beat: int
+    makespan: float
+    """In slots."""
+    to_beat: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +55,8 @@ class ForestJob(Job):
 
     def run(self, budgets: Budgets) -> Challenge:
         mesh, settings = self.mesh, self.settings
+        if not self.view.in_slots:
+            return self._by_airtime(budgets)
         current = algo_pb(mesh, self.view.parent)
         best = algo_pb(mesh, algo_fc(mesh, Weights(settings.a, settings.b)))
         if settings.planner == "search":
@@ -60,6 +73,34 @@ class ForestJob(Job):
                 for one in (algo_pb(mesh, found.parent), current)
             )
         return Challenge(named(mesh, best.parent), best.makespan, current.makespan)
+
+    def _by_airtime(self, budgets: Budgets) -> Challenge:
+        mesh, settings, tree = self.mesh, self.settings, self.view.tree
+        default, cycle = settings.slot_mbps, settings.cycle_ms / 1000
+        volume = np.stack([mesh.down, mesh.up]).astype(np.float64) * settings.slot_bytes
+        # Scaled to about fill a cycle, so that windows weigh against bytes as they do when busy.
+        empty = makespan_of(tree, default, 0 * volume)
+        volume *= cycle / max(makespan_of(tree, default, volume) - empty, 1e-6)
+        forests = [balanced_forest(mesh, default, Weights(settings.a, settings.b))]
+        if settings.planner != "paper":
+            forests += least_airtime_forest(mesh, default), tree.parent
+            forests += [nearest_forest(mesh, self.challenger)] if self.challenger else []
+        trees = [Tree(tree.radios, parent) for parent in forests]
+        best = min(trees, key=lambda one: makespan_of(one, default, volume))
+        if settings.planner != "paper":
+            goes_on = _within(budgets(settings.forest_budget_ms / 1000))
+            best = better_forest(best, default, volume, self.seed, goes_on)
+        new, old = (
+            makespan_of(one, default, volume) * 1000 / settings.slot_ms for one in (best, tree)
+        )
+        return Challenge(named(mesh, best.parent), new, old)
+
+
+def _within(budget: Budget) -> Callable[[], bool]:
+    if isinstance(budget, Steps):
+        steps = iter(range(budget.count // _STEPS_PER_FOREST))
+        return lambda: next(steps, None) is not None
+    return lambda: budget.seconds_left > 0
 
 
 class Routing:
@@ -124,11 +165,13 @@ class Routing:
         view = self.view
         if not view or not self._own or view.mesh.gateways != job.mesh.gateways:
             return
-        wins = challenge.makespan <= challenge.to_beat * (1 - self.settings.forest_gain)
+        wins = 0 < challenge.makespan <= challenge.to_beat * (1 - self.settings.forest_gain)
         # Nothing is disturbed by replacing a forest that no batch has used.
         if wins and (self._winning or not self._in_use):
             self._next, wins = challenge.parents, False
-            text = f"a better forest takes {challenge.makespan} slots for {challenge.to_beat}"
+            text = (
+                f"a better forest takes {challenge.makespan:.4g} slots for {challenge.to_beat:.4g}"
+            )
             self._emit.append(Notice(logging.INFO, text))
         self._challenger, self._winning, self._searched_at = challenge.parents, wins, steady
         self._rest = LASTING_SECONDS if wins else min(1.5 * self._rest, _LONGEST_REST_SECONDS)

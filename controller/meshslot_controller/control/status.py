@@ -104,6 +104,7 @@ def _node(controller: Controller, member: Member, waiting: int, now: Instant) ->
     report, name = member.report, member.report.node
     view = controller.routing.view if member.live else None
     served_by = view.directory.served_by.get(name) if view else None
+    batch = controller.pipeline.batch
     state: NodeState = "ok" if served_by else "unreachable"
     if not member.live:
         state = "down"
@@ -117,10 +118,10 @@ def _node(controller: Controller, member: Member, waiting: int, now: Instant) ->
         served_by=served_by,
         hops=int(view.depth[view.mesh.index[name]]) if view and served_by else None,
         antennas=report.antennas,
-        load=controller.pipeline.loads.get(name) if served_by == name else None,
+        load=batch.loads.get(name) if batch and served_by == name else None,
         backlog_down=waiting,
         backlog_up=report.up.frames if member.live else 0,
-        clock_error_seconds=report.clock_error,
+        clock_error_seconds=report.error,
         clock_skew_seconds=round(member.skew, 4),
         silent_seconds=round(now.steady - member.heard_at, 3),
         id_conflict=controller.registry.has_rival(member, now),

@@ -1,5 +1,6 @@
 """A frozen picture of the live agents, and the mesh that it shows."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
@@ -22,12 +23,28 @@ class Survey:
     absent: Set[str]
     """Nodes that are down, and not yet forgotten."""
     gateways: Set[str]
-    silent: Set[str]
-    """Nodes whose clocks are not good enough for slots."""
+    old: Set[str]
+    """Nodes that are spoken to in version 1."""
+    deaf: Set[str]
+    """Those of them that would take version 2 if it reached them."""
+    strict: Set[str]
+    untimed: Set[str]
+    """Nodes whose clocks are not good enough for any window."""
+    rough: Set[str]
+    """Those, and the nodes whose clocks are not good enough for an answered one."""
     failed: Set[Pair]
     """Links that failed a short while ago."""
     faded: Set[Pair]
     """Links that are no longer reported, and may still interfere."""
+
+    @property
+    def silent(self) -> Set[str]:
+        return self.strict & self.untimed
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether some nodes learn their routes from tables alone."""
+        return bool(self.strict)
 
 
 def build_mesh(survey: Survey) -> Mesh:
@@ -35,8 +52,11 @@ def build_mesh(survey: Survey) -> Mesh:
     reports = survey.reports
     heard = {name: {n.id: n for n in report.neighbours} for name, report in reports.items()}
     pairs = {pair(name, other) for name in heard for other in heard[name]}.union(survey.faded)
+    channels = _overlapping(
+        {n.channel for some in heard.values() for n in some.values() if n.channel}
+    )
     links = {
-        (a, b): _link(survey, (a, heard[a].get(b)), (b, heard[b].get(a)))
+        (a, b): _link(survey, channels, (a, heard[a].get(b)), (b, heard[b].get(a)))
         for a, b in sorted(pairs)
         if a != b and a in reports and b in reports
     }
@@ -46,15 +66,34 @@ def build_mesh(survey: Survey) -> Mesh:
     return Mesh(nodes, links.values())
 
 
-def _link(survey: Survey, *ends: tuple[str, Neighbour | None]) -> Link:
+def _link(survey: Survey, channels: Mapping[str, str], *ends: tuple[str, Neighbour | None]) -> Link:
     """Each end says how it hears the other, and the link is as good as the worse of the two."""
+    names, known = [name for name, _ in ends], [seen for _, seen in ends if seen]
+    in_step = survey.strict.isdisjoint(names) or survey.rough.isdisjoint(names)
+    on = {channels.get(seen.channel or "") for seen in known}
     return Link(
         ends[0][0],
         ends[1][0],
-        usable=all(seen and seen.usable and name not in survey.silent for name, seen in ends),
+        usable=in_step and all(seen and seen.usable for _, seen in ends),
         streams=min((seen.streams for _, seen in ends if seen and seen.streams), default=None),
         csi=all((seen and seen.csi) or survey.reports[name].antennas == 1 for name, seen in ends),
+        mbps=min((seen.mbps for seen in known if seen.mbps), default=None),
+        channel=on.pop() if len(on) == 1 else None,
+        wired=len(known) == 2
+        and all(seen.cable for seen in known)
+        and survey.old.isdisjoint(names),
     )
+
+
+def _overlapping(channels: Set[str]) -> dict[str, str]:
+    """Give channels whose bands overlap, directly or by way of others, one name."""
+    names = {channel: channel for channel in channels}
+    bands = (re.fullmatch(r"([0-9]{1,6})-([0-9]{1,6})", channel) for channel in channels)
+    first, reach = "", -1
+    for low, high, channel in sorted((int(b[1]), int(b[2]), b[0]) for b in bands if b):
+        first = first if low < reach else channel
+        names[channel], reach = first, max(reach, high)
+    return names
 
 
 def _can_rest(survey: Survey, usable: list[Pair]) -> list[Pair]:

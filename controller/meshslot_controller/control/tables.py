@@ -1,15 +1,18 @@
-"""Cutting a plan into one table for each agent."""
+"""Cutting a batch into one table for each agent, in the version that it speaks."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import pairwise
+from typing import Any
 
+from meshslot_controller.control.batch import Draft
 from meshslot_controller.control.survey import Survey
 from meshslot_controller.control.view import View
 from meshslot_controller.planning import Plan
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol.limits import MAX_DOUBTED_PEERS
-from meshslot_protocol.messages import Doubt, Duty, Grant, Stamp, Table, Verdict
+from meshslot_protocol.messages import Doubt, Duty, Grant, Schedule, Stamp, Table, Verdict, Window
 
 
 def duties_of(plan: Plan, unused: Counter[tuple[str, str]]) -> dict[str, list[Duty]]:
@@ -47,53 +50,101 @@ def duties_of(plan: Plan, unused: Counter[tuple[str, str]]) -> dict[str, list[Du
     return {node: backwards[::-1] for node, backwards in duties.items()}
 
 
-def draft_tables(
-    view: View,
-    survey: Survey,
-    settings: ControllerSettings,
-    duties: Mapping[str, Sequence[Duty]],
-    elsewhere: Mapping[str, Sequence[str]],
-    slots: int,
-    rounds: int,
-) -> dict[str, bytes]:
-    """Every live agent gets one, also without duties: it may have doubts to settle."""
-    reports = survey.reports
-    peers: dict[str, set[str]] = defaultdict(set)
-    for child, parent in view.parents.items():
-        peers[child].add(parent)
-        peers[parent].add(child)
-    doubts: dict[str, list[Doubt]] = defaultdict(list)
-    verdicts: dict[str, list[Verdict]] = defaultdict(list)
-    for name, report in reports.items():
-        # One for each peer, so that no node can crowd the others out of a table.
-        for doubt in {one.receiver: one for one in report.doubts}.values():
-            if doubt.sender == name and doubt.receiver in reports:
-                doubts[doubt.receiver].append(doubt)
-                peers[name].add(doubt.receiver)
-        for verdict in {one.sender: one for one in report.verdicts}.values():
-            if verdict.receiver == name:
-                verdicts[verdict.sender].append(verdict)
-    tables = {}
-    for name, report in sorted(reports.items()):
-        gateway = name in survey.gateways
-        outdated = gateway and report.directory != view.directory_version
-        tables[name] = Table(
+class Drafting:
+    """Every live agent gets a table, also without windows: it gives its place in the forest."""
+
+    def __init__(
+        self,
+        view: View,
+        survey: Survey,
+        settings: ControllerSettings,
+        elsewhere: Mapping[str, Sequence[str]],
+        weights: Mapping[str, float] | None = None,
+        *,
+        with_routes: bool = False,
+    ) -> None:
+        self._view, self._survey, self._settings, self._elsewhere = (
+            view,
+            survey,
+            settings,
+            elsewhere,
+        )
+        self._peers: dict[str, set[str]] = defaultdict(set)
+        self._routes: dict[str, dict[str, str]] = defaultdict(dict)
+        self._weights: dict[str, dict[str, float]] = defaultdict(dict)
+        for router, parent in view.parents.items():
+            if survey.is_fixed:
+                self._peers[router].add(parent)
+                self._peers[parent].add(router)
+            weight = (weights or settings.weights).get(router, 1.0)
+            routed = with_routes and survey.is_fixed
+            for child, node in pairwise(view.path_to(router)) if routed or weight != 1 else ():
+                self._routes[node] |= {router: child} if routed else {}
+                self._weights[node] |= {router: max(round(weight, 4), 1e-4)} if weight != 1 else {}
+        self._doubts: dict[str, list[Doubt]] = defaultdict(list)
+        self._verdicts: dict[str, list[Verdict]] = defaultdict(list)
+        for name, report in survey.reports.items():
+            # One for each peer, so that no node can crowd the others out of a table.
+            for doubt in {one.receiver: one for one in report.doubts}.values():
+                if doubt.sender == name and doubt.receiver in survey.reports:
+                    self._doubts[doubt.receiver].append(doubt)
+                    self._peers[name].add(doubt.receiver)
+            for verdict in {one.sender: one for one in report.verdicts}.values():
+                if verdict.receiver == name:
+                    self._verdicts[verdict.sender].append(verdict)
+
+    def table(self, name: str, slots: int, rounds: int, duties: Sequence[Duty]) -> Draft:
+        settings = self._settings
+        table = Table(
             version=1,
-            boot=report.boot,
             slot_ms=settings.slot_ms,
-            guard_ms=settings.guard_ms,
-            slot_bytes=settings.slot_bytes,
             slots=slots,
             rounds=rounds,
-            duties=tuple(duties.get(name, ())),
-            gateway=gateway,
-            parent=view.parents.get(name),
-            peers={peer: reports[peer].boot for peer in sorted(peers[name])},
-            elsewhere=tuple(elsewhere.get(name, ())),
-            directory_version=view.directory_version if gateway else 0,
-            directory=view.directory if outdated else None,
-            doubts=tuple(doubts[name][:MAX_DOUBTED_PEERS]),
-            verdicts=tuple(verdicts[name][:MAX_DOUBTED_PEERS]),
-            **Stamp()._asdict(),
-        ).draft()
-    return tables
+            duties=tuple(duties),
+            **self._orders(name),
+        )
+        return Draft(name, 1, table.draft())
+
+    def schedule(
+        self,
+        name: str,
+        period: float,
+        repeats: int,
+        windows: Sequence[Window],
+        closed: Sequence[tuple[float, float]],
+    ) -> Draft:
+        """`period` and `closed` are in seconds."""
+        survey, gateway = self._survey, self._view.directory.served_by.get(name)
+        schedule = Schedule(
+            version=2,
+            timebase=survey.reports[name].timebase,
+            period=round(period * 1e6, 3),
+            repeats=repeats,
+            windows=tuple(windows),
+            closed=tuple((round(begin * 1e6, 3), round(end * 1e6, 3)) for begin, end in closed),
+            weights=self._weights[name],
+            gateways=self._settings.gateways,
+            fixed=survey.is_fixed,
+            routes=self._routes[name],
+            exit=(gateway, survey.reports[gateway].boot) if gateway and survey.is_fixed else None,
+            old_peers=tuple(sorted(self._peers[name] & survey.old)) if survey.old else None,
+            **self._orders(name),
+        )
+        return Draft(name, 2, schedule.draft())
+
+    def _orders(self, name: str) -> dict[str, Any]:
+        view, reports, gateway = self._view, self._survey.reports, name in self._survey.gateways
+        outdated = gateway and reports[name].directory != view.directory_version
+        return Stamp()._asdict() | {
+            "boot": reports[name].boot,
+            "guard_ms": self._settings.guard_ms,
+            "slot_bytes": self._settings.slot_bytes,
+            "gateway": gateway,
+            "parent": view.parents.get(name),
+            "peers": {peer: reports[peer].boot for peer in sorted(self._peers[name])},
+            "elsewhere": tuple(self._elsewhere.get(name, ())),
+            "directory_version": view.directory_version if gateway else 0,
+            "directory": view.directory if outdated else None,
+            "doubts": tuple(self._doubts[name][:MAX_DOUBTED_PEERS]),
+            "verdicts": tuple(self._verdicts[name][:MAX_DOUBTED_PEERS]),
+        }

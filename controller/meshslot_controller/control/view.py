@@ -3,13 +3,15 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from meshslot_controller.control.history import History
 from meshslot_controller.control.jobs import Budgets, Job
-from meshslot_controller.control.survey import Survey, build_mesh
+from meshslot_controller.control.survey import Pair, Survey, build_mesh
 from meshslot_controller.planning import Mesh
+from meshslot_controller.planning.airtime import Radios, Tree, balanced_forest, least_airtime_forest
 from meshslot_controller.planning.balance import Weights, algo_fc
 from meshslot_controller.planning.forest import NO_PARENT, mend_forest, roots_and_depths
 from meshslot_controller.planning.kernel import Ints
@@ -25,33 +27,65 @@ def named(mesh: Mesh, parent: Ints) -> dict[str, str]:
 
 def nearest_forest(mesh: Mesh, parents: Parents) -> Ints:
     """Follow these parents as far as the mesh allows."""
-    wanted = [mesh.index.get(parents.get(name, ""), NO_PARENT) for name in mesh.ids]
-    return mend_forest(mesh.graph, np.array(wanted, np.int32))
+    return mend_forest(mesh.graph, _numbered(mesh, parents))
+
+
+def _numbered(mesh: Mesh, parents: Parents) -> Ints:
+    return np.array([mesh.index.get(parents.get(n, ""), NO_PARENT) for n in mesh.ids], np.int32)
 
 
 class View:
     """It does not change once made."""
 
     def __init__(
-        self, survey: Survey, mesh: Mesh, parent: Ints, rebuilt: bool, owners: Mapping[str, str]
+        self,
+        survey: Survey,
+        mesh: Mesh,
+        parent: Ints,
+        rebuilt: bool,
+        previous: "View | None",
+        settings: ControllerSettings,
     ) -> None:
+        owners = previous.directory.prefixes if previous else {}
+        self.rough, self.in_slots = survey.rough, _needs_slots(survey, mesh, settings)
+        self.default_mbps, self._weights = settings.slot_mbps, Weights(settings.a, settings.b)
+        known = previous.known_links if previous else frozenset()
+        self.known_links: frozenset[Pair] = frozenset(_usable(mesh)).union(
+            ends for ends in known if ends[0] in mesh.index and ends[1] in mesh.index
+        )
+        """All that have been usable, so that one that only comes back moves no router."""
         self.revision, self.mesh, self.parent = survey.revision, mesh, parent
         self.rebuilt = rebuilt
-        """Whether Algo-FC made this forest from nothing."""
+        """Whether this forest was made from nothing."""
         self.parents = named(mesh, parent)
         root, self.depth = roots_and_depths(parent)
         prefixes, self.conflicts = _assign_prefixes(survey, owners)
-        self.directory = Directory(
+        self.directory: Directory = Directory(
             gateways={
-                name: WiredPeer(boot=report.boot, address=report.wired_address)
+                name: WiredPeer(
+                    boot=report.boot, address=report.wired_address, speaks=report.speaks
+                )
                 for name, report in ((name, survey.reports[name]) for name in mesh.gateways)
             },
             served_by={n: mesh.ids[root[mesh.index[n]]] for n in (*mesh.gateways, *self.parents)},
             prefixes=prefixes,
+            boots={name: survey.reports[name].boot for name in self.parents if survey.is_fixed},
+            networks=settings.networks,
         )
         # From the content, so that all controllers give one directory the same version.
         digest = hashlib.blake2b(self.directory.model_dump_json().encode(), digest_size=6).digest()
         self.directory_version = 1 + int.from_bytes(digest)
+
+    @cached_property
+    def tree(self) -> Tree:
+        return Tree(Radios(self.mesh), self.parent)
+
+    @cached_property
+    def paper_tree(self) -> Tree:
+        """Algo-FC's forest, to compare with."""
+        ones = np.ones(len(self.parent), np.int32)
+        mesh = self.mesh.with_demand(ones, 0 * ones)
+        return Tree(self.tree.radios, balanced_forest(mesh, self.default_mbps, self._weights))
 
     def path_to(self, router: str) -> list[str]:
         """From the router up to its gateway."""
@@ -59,6 +93,16 @@ class View:
         while parent := self.parents.get(path[-1]):
             path.append(parent)
         return path
+
+
+def _needs_slots(survey: Survey, mesh: Mesh, settings: ControllerSettings) -> bool:
+    """Whether batches are laid out in the paper's slots, and not in windows for single streams."""
+    antennas = {name: report.antennas for name, report in survey.reports.items()}
+    steers = any(
+        link.csi and max(antennas[link.source], antennas[link.target]) > 1 for link in mesh.links
+    )
+    unrated = settings.states_slots or not any(link.mbps for link in mesh.links)
+    return bool(survey.old) or steers or (unrated and len(survey.strict) == len(survey.reports))
 
 
 def _assign_prefixes(
@@ -89,7 +133,7 @@ class ViewJob(Job):
     survey: Survey
     previous: View | None
     parents: Parents | None
-    """A forest to change to. An empty one asks for Algo-FC's."""
+    """A forest to change to. An empty one asks for a new one."""
     history: History
     settings: ControllerSettings
 
@@ -101,20 +145,30 @@ class ViewJob(Job):
             mesh = previous.mesh
         else:
             mesh = build_mesh(self.survey)
+        settings, weights = self.settings, Weights(self.settings.a, self.settings.b)
+        by_airtime = len({link.mbps for link in mesh.links if link.usable}) > 1
         if parents is None:
-            parents = previous.parents if previous and self._can_mend(previous.mesh, mesh) else {}
-        if parents:
+            mends = previous and self._can_mend(previous, mesh, by_airtime)
+            parents = previous.parents if previous and mends else {}
+        if parents and by_airtime:
+            parent = least_airtime_forest(mesh, settings.slot_mbps, _numbered(mesh, parents))
+        elif parents:
             parent = nearest_forest(mesh, parents)
+        elif not by_airtime:
+            parent = algo_fc(self.history.typical(mesh), weights)
+        elif settings.planner == "paper":
+            parent = balanced_forest(self.history.typical(mesh), settings.slot_mbps, weights)
         else:
-            parent = algo_fc(self.history.typical(mesh), Weights(self.settings.a, self.settings.b))
-        owners = previous.directory.prefixes if previous else {}
-        return View(self.survey, mesh, parent, not parents, owners)
+            parent = least_airtime_forest(mesh, settings.slot_mbps)
+        return View(self.survey, mesh, parent, not parents, previous, settings)
 
-    def _can_mend(self, old: Mesh, new: Mesh) -> bool:
-        """Mending moves few routers, but would leave a new gateway without any."""
+    def _can_mend(self, previous: View, new: Mesh, by_airtime: bool) -> bool:
+        """Mending moves few routers, but would leave a new gateway or a faster link unused."""
+        old = previous.mesh
         if self.settings.planner == "paper":
             return old.gateways == new.gateways and _usable(old) == _usable(new)
-        return set(new.gateways) <= set(old.gateways)
+        grown = by_airtime and not previous.known_links.issuperset(_usable(new))
+        return set(new.gateways) <= set(old.gateways) and not grown
 
 
 def _usable(mesh: Mesh) -> list[tuple[str, str]]:

@@ -66,7 +66,10 @@ class Metrics:
         self._tables.inc(batch.tables)
         self._makespans.observe(batch.makespan)
         self._planning.observe(batch.planning_seconds)
-        seconds, share = batch.end - batch.start, batch.makespan / batch.slots
+        seconds, share = (
+            batch.end - batch.start,
+            min(batch.makespan_seconds / batch.period_seconds, 1),
+        )
         self._airtime.labels("demand").inc(seconds * share)
         self._airtime.labels("spare").inc(seconds * (1 - share))
         self._airtime.labels("idle").inc(batch.gap_seconds)
@@ -124,11 +127,18 @@ def _of_last_batch(status: Status) -> Iterator[Metric]:
     if not (last := status.current_batch):
         return
     seconds = last.end - last.start
-    used = last.makespan / last.slots * seconds / (seconds + last.gap_seconds)
+    period = last.slots * status.slot_ms / 1000 if last.open else last.period_seconds
+    used = last.makespan_seconds / period * seconds / (seconds + last.gap_seconds)
     saved = last.paper_makespan - last.makespan
     yield _gauge("makespan_slots", "The slots that the last batch's demand takes.", last.makespan)
     yield _gauge(
         "lower_bound_slots", "The fewest slots that any forest could take for it.", last.lower_bound
+    )
+    yield _gauge("makespan_seconds", "The time that it takes in one cycle.", last.makespan_seconds)
+    yield _gauge(
+        "lower_bound_seconds",
+        "The least time that any forest could take.",
+        last.lower_bound_seconds,
     )
     yield _gauge("saved_slots", "The slots that Algo-FC and Algo-PB would take more.", saved)
     yield _gauge(

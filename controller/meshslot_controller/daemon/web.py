@@ -11,6 +11,7 @@ from prometheus_client import generate_latest
 from pydantic_core import to_json
 
 from meshslot_controller.control import BatchSummary
+from meshslot_controller.control.batch import Batch
 from meshslot_controller.control.history import History
 from meshslot_controller.control.view import View
 from meshslot_controller.daemon.documents import Body, Document, in_thread
@@ -18,7 +19,7 @@ from meshslot_controller.daemon.mesh_map import MeshMap, sighting_of
 from meshslot_controller.daemon.metrics import Metrics
 from meshslot_controller.daemon.shell import ControllerDaemon
 from meshslot_controller.formats import to_netjson
-from meshslot_controller.planning import Mesh, Plan
+from meshslot_controller.planning import Mesh
 from meshslot_controller.views.batch_json import batch_json
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.settings import Endpoint
@@ -46,8 +47,8 @@ def routes(daemon: ControllerDaemon, metrics: Metrics) -> list[web.RouteDef]:
             return web.Response(status=503, text="waiting for the broker\n")
         return web.Response(text="ok: leader\n" if core.leadership.leading else "ok: standby\n")
 
-    def last_batch() -> tuple[BatchSummary, Plan] | None:
-        return (core.batches[-1], core.pipeline.plan) if core.pipeline.plan else None
+    def last_batch() -> tuple[BatchSummary, Batch] | None:
+        return (core.batches[-1], core.pipeline.batch) if core.pipeline.batch else None
 
     def topology() -> tuple[View | None, History]:
         return core.routing.view, core.routing.history
@@ -76,7 +77,7 @@ def _file(path: Path) -> Handler:
     return serve
 
 
-def _batch(last: tuple[BatchSummary, Plan] | None) -> bytes:
+def _batch(last: tuple[BatchSummary, Batch] | None) -> bytes:
     return to_json(batch_json(*last) if last else None)
 
 

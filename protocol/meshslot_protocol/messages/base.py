@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from meshslot_protocol.errors import first_problem
-from meshslot_protocol.limits import MAX_ANTENNAS, MAX_ID_BYTES, MAX_NODES
+from meshslot_protocol.limits import MAX_ANTENNAS, MAX_ID_BYTES, MAX_MBPS, MAX_NODES, MIN_MBPS
 
 Rejection = Literal[
     "malformed", "too_large", "foreign", "retained", "stale", "rate", "too_many_nodes", "conflict"
@@ -44,6 +44,9 @@ Time = Annotated[float, Field(ge=-1e12, le=1e12)]
 """Unix time in seconds."""
 Boot = Count
 """A random number that a process draws when it starts."""
+Mbps = Annotated[float, Field(ge=MIN_MBPS, le=MAX_MBPS)]
+Timebase = Count
+"""Names the clock that mesh time follows. 0 is Unix time."""
 Address = Annotated[str, Field(max_length=300)]
 
 
@@ -51,10 +54,8 @@ class Part(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
-class Message(Part):
+class Encodable(Part):
     max_bytes: ClassVar[int]
-
-    version: Literal[1]
 
     def encode(self) -> bytes:
         return self.model_dump_json(exclude_defaults=True).encode()
@@ -67,3 +68,7 @@ class Message(Part):
             return cls.model_validate_json(payload, strict=True)
         except ValidationError as error:
             raise RejectedError("malformed", first_problem(error)[:300]) from None
+
+
+class Message(Encodable):
+    version: Literal[1]

@@ -9,18 +9,28 @@ from meshslot_protocol.messages.base import (
     Address,
     Boot,
     Count,
+    Mbps,
     Message,
     NodeId,
     Part,
     Prefix,
     Streams,
     Time,
+    Timebase,
 )
 from meshslot_protocol.messages.doubts import Doubts, Verdicts
 
-DropReason = Literal["queue_full", "age", "delay_control", "peer_restarted", "too_large"]
+DropReason = Literal[
+    "queue_full", "age", "delay_control", "peer_restarted", "too_large", "hop_limit"
+]
 Refusal = Literal["damaged", "unknown_sender", "outside_slot", "repeated", "bad_table", "old_table"]
+Service = Literal["scheduled", "open", "cut_off"]
+Cause = Literal["busy", "strict", "quiet", "no_table", "clock", "no_parent"]
 
+_Amount = Annotated[float, Field(ge=0, le=1e12)]
+_Routers = Annotated[
+    tuple[NodeId, ...], Field(max_length=limits.MAX_REPORTED_QUEUES, fail_fast=True)
+]
 _Frames = Annotated[int, Field(ge=0, le=limits.MAX_QUEUE_FRAMES)]
 _Reason = Annotated[str, Field(max_length=32)]
 _ByReason = Annotated[dict[_Reason, Count], Field(max_length=32, fail_fast=True)]
@@ -47,6 +57,15 @@ class Neighbour(Part):
     """Whether the channel to it is known well enough to cancel it."""
     streams: Streams | None = None
     """How many streams the channel can carry, where that is known."""
+    mbps: Mbps | None = None
+    """The rate towards it at the physical layer, corrected by experience."""
+    loss: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The share of recent frames to it that did not arrive."""
+    failing: bool = False
+    """Whether data lately did not get through, however well it is heard."""
+    channel: Annotated[str, Field(min_length=1, max_length=32)] | None = None
+    """`LOW-HIGH` in MHz, or any other name that all nodes on the channel use."""
+    cable: bool = False
 
 
 class Queue(Part):
@@ -55,6 +74,7 @@ class Queue(Part):
     """The frames that will be left once the tables that the agent holds have run."""
     rate: Annotated[float, Field(ge=0, le=limits.MAX_QUEUE_FRAMES)] = 0.0
     """Recent arrivals from outside the mesh, in full frames a second."""
+    bytes: Count = 0
 
 
 class Executed(Part):
@@ -89,6 +109,25 @@ class Report(Message):
     config_ok: bool = True
     """False while it runs on its last good settings, because a reload failed."""
 
+    speaks: Count = 1
+    """The highest version of tables and frames that it understands."""
+    strict: bool = True
+    """Whether it is silent outside its windows."""
+    timebase: Timebase = 0
+    mesh_error: Annotated[float, Field(ge=0)] | None = None
+    """In place of `clock_error`, where `time` follows another timebase than Unix time."""
+    in_band: bool = False
+    """Whether it reaches the broker through the mesh."""
+    service: Service | None = None
+    cause: Cause | None = None
+    """Why it has that service."""
+    twin: bool = False
+    """Whether it hears another node with its own id."""
+    foreign_beacons: bool = False
+    """Whether it hears beacons of another mesh name or key."""
+    unanswered: tuple[NodeId, ...] = Field((), max_length=limits.MAX_DOUBTED_PEERS)
+    """Gateways that do not answer at their wired address."""
+
     antennas: Streams = 1
     gateway: bool = False
     """Whether it offers to be one."""
@@ -104,8 +143,17 @@ class Report(Message):
         default_factory=dict, max_length=limits.MAX_REPORTED_QUEUES, fail_fast=True
     )
 
+    saturated_down: _Routers = ()
+    """This and the next are the routers whose bulk traffic waits here for lack of airtime."""
+    saturated_up: _Routers = ()
+    received: _Amount = 0.0
+    """Bytes a second that left the mesh here, for this node."""
+    delay: _Amount | None = None
+    """The seconds that those packets had waited in the mesh, on average."""
+
+    table_version: Count = 1
     epoch: Count = 0
-    """This and the next four are from the last table that it accepted."""
+    """These six are from the last table that it accepted."""
     batch: Count = 0
     busy_until: Time = 0.0
     parent: NodeId | None = None
@@ -116,3 +164,8 @@ class Report(Message):
 
     doubts: Doubts = ()
     verdicts: Verdicts = ()
+
+    @property
+    def error(self) -> float | None:
+        """The bound on its clock's error, in whichever timebase it keeps."""
+        return self.mesh_error if self.timebase else self.clock_error

@@ -1,8 +1,8 @@
-"""What the controller tells an agent."""
+"""What the controller tells an agent: what all tables share, and the slot table of version 1."""
 
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 from pydantic_core import to_json
@@ -13,7 +13,7 @@ from meshslot_protocol.messages.base import (
     Address,
     Boot,
     Count,
-    Message,
+    Encodable,
     NodeId,
     Part,
     Prefix,
@@ -32,12 +32,13 @@ class Grant:
     """Streams on the link to `peer`, each for one frame of `router`'s packets."""
 
     peer: _Name
-    router: _Name
+    router: _Name = ""
+    """Empty in a window that all routers share."""
     frames: Streams = 1
 
 
-_Grants = Annotated[tuple[Grant, ...], Field(max_length=limits.MAX_ANTENNAS, fail_fast=True)]
-_Cancelled = Annotated[dict[_Name, Streams], Field(max_length=limits.MAX_ANTENNAS)]
+Grants = Annotated[tuple[Grant, ...], Field(max_length=limits.MAX_ANTENNAS, fail_fast=True)]
+Cancelled = Annotated[dict[_Name, Streams], Field(max_length=limits.MAX_ANTENNAS)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,15 +47,16 @@ class Duty:
 
     slot: Count
     direction: Direction
-    send: _Grants = ()
-    receive: _Grants = ()
-    cancel: _Cancelled = field(default_factory=dict)
+    send: Grants = ()
+    receive: Grants = ()
+    cancel: Cancelled = field(default_factory=dict)
     """Neighbours that are busy with another parent, and how many streams each has."""
 
 
 class WiredPeer(Part):
     boot: Boot
     address: Address | None = None
+    speaks: Count = 1
 
 
 class Directory(Part):
@@ -64,6 +66,10 @@ class Directory(Part):
     served_by: dict[NodeId, NodeId] = Field(default_factory=dict, max_length=limits.MAX_NODES)
     """The gateway of each reachable node; a gateway serves itself."""
     prefixes: dict[Prefix, NodeId] = Field(default_factory=dict)
+    boots: dict[NodeId, Boot] = Field(default_factory=dict, max_length=limits.MAX_NODES)
+    """The incarnation of each router that has no other way to tell it."""
+    networks: tuple[Prefix, ...] = ()
+    """Routers may announce only addresses inside these, or any if there are none."""
 
 
 class Stamp(NamedTuple):
@@ -79,8 +85,8 @@ class Stamp(NamedTuple):
         return to_json(self._asdict())[:-1] + b"," + draft[1:]
 
 
-class Table(Message):
-    """One agent's share of a batch: `slots` slots from `start`, run `rounds` times over."""
+class Orders(Encodable):
+    """What a table of any version says besides when to send: the node's place in the forest."""
 
     max_bytes = limits.MAX_TABLE_BYTES
 
@@ -92,13 +98,6 @@ class Table(Message):
     start: Time
     report_at: Time
     """When a report is most useful: just before the next batch is planned."""
-
-    slot_ms: Annotated[float, Field(gt=0)]
-    guard_ms: Annotated[float, Field(gt=0)]
-    slot_bytes: Annotated[int, Field(ge=1, le=limits.MAX_SLOT_BYTES)]
-    slots: _Slots
-    rounds: _Slots = 1
-    duties: tuple[Duty, ...] = Field((), max_length=limits.MAX_BATCH_SLOTS, fail_fast=True)
 
     gateway: bool = False
     parent: NodeId | None = None
@@ -112,13 +111,25 @@ class Table(Message):
     doubts: Doubts = ()
     verdicts: Verdicts = ()
 
-    @property
-    def end(self) -> float:
-        return self.start + self.slots * self.rounds * self.slot_ms / 1000
-
     def draft(self) -> bytes:
         """Encode all but the `Stamp`, so that a push has next to nothing left to do."""
         return self.model_dump_json(exclude_defaults=True, exclude=set(Stamp._fields)).encode()
+
+
+class Table(Orders):
+    """One agent's share of a batch: `slots` slots from `start`, run `rounds` times over."""
+
+    version: Literal[1]
+    slot_ms: Annotated[float, Field(gt=0)]
+    guard_ms: Annotated[float, Field(gt=0)]
+    slot_bytes: Annotated[int, Field(ge=1, le=limits.MAX_SLOT_BYTES)]
+    slots: _Slots
+    rounds: _Slots = 1
+    duties: tuple[Duty, ...] = Field((), max_length=limits.MAX_BATCH_SLOTS, fail_fast=True)
+
+    @property
+    def end(self) -> float:
+        return self.start + self.slots * self.rounds * self.slot_ms / 1000
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -132,4 +143,6 @@ class Table(Message):
             for grant in duty.send or duty.receive:
                 if grant.peer not in self.peers:
                     raise ValueError(f"slot {duty.slot} names {grant.peer!r}, which is no peer")
+                if not grant.router:
+                    raise ValueError(f"slot {duty.slot} names no router")
         return self

@@ -1,0 +1,375 @@
+"""The neighbour table: all that a node knows of each node that it hears or exchanges frames with.
+
+    heard            a beacon with a good tag has arrived: it interferes
+      -> confirmed   a beacon has echoed a recent one of ours, so it is no replay: it has a link
+      -> usable      sensing finds it good enough for data
+      -> failing     data did not get through: it is avoided for a hold-down time, which doubles
+
+A radio without beacons learns its peers from tables. Another gateway at the end of the tunnel is a
+neighbour of its own kind, also where the two hear each other.
+"""
+
+import logging
+import math
+import zlib
+from collections.abc import Container, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from meshslot_agent.core.beacons import Beacon, Stamp
+from meshslot_agent.core.events import TUNNEL, Arrival, Interface, Surroundings
+from meshslot_agent.core.link import Link
+from meshslot_agent.core.outbox import Outbox
+from meshslot_agent.core.packet import short
+from meshslot_agent.core.version1 import Version1Link
+from meshslot_agent.seal import Seal
+from meshslot_agent.sensing import Observation
+from meshslot_protocol import messages
+from meshslot_protocol.clock import Instant
+from meshslot_protocol.limits import INTERFERER_MEMORY_SECONDS, MAX_MBPS, MAX_NEIGHBOURS, MIN_MBPS
+from meshslot_protocol.messages import RejectedError
+
+AnyLink = Link | Version1Link
+
+LOST_SECONDS = 4.0
+_FRESH_SECONDS = 10.0
+_BEACONS, _NEEDED = 16, 3
+"""Delivery is the share of so many beacons, and fewer than that many say nothing of it."""
+_MAX_ECHOES = 12
+_HOLD_DOWN_SECONDS = 10.0, 160.0
+_TUNNEL = Interface(cable=True)
+
+
+@dataclass(slots=True)
+class _Reception:
+    """One process's beacons on one interface."""
+
+    boot: int
+    first: int
+    number: int
+    address: Any = None
+    mac: bytes = bytes(6)
+    sent: int = 0
+    heard_at: float = -math.inf
+    arrived: int = 0
+    """A bit for each of its recent beacons, the latest lowest."""
+
+    @property
+    def delivery(self) -> float:
+        return self.arrived.bit_count() / min(self.number - self.first + 1, _BEACONS)
+
+
+@dataclass(eq=False)
+class Neighbour:
+    name: str
+    interface: str = ""
+    """The one by which frames go to it."""
+    wired_address: str | None = None
+    link: AnyLink | None = None
+    beacon: Beacon | None = None
+    """Its latest, if it is confirmed."""
+    receptions: dict[str, _Reception] = field(default_factory=dict)
+    heard_at: float = -math.inf
+    """When its last beacon or frame arrived."""
+    sensed: messages.Neighbour | None = None
+    sensed_at: float = -math.inf
+    known_at: float = -math.inf
+    """When a table last named it."""
+    is_child: bool = False
+    held_until: float = -math.inf
+    hold_down: float = 0.0
+    probe: tuple[int, float] | None = None
+    """The stamp and the arrival of its last time probe."""
+    probe_at: float = math.inf
+
+    def is_heard(self, steady: float) -> bool:
+        return steady - self.heard_at < LOST_SECONDS
+
+
+class Neighbours:
+    def __init__(self, node: str, boot: int, seal: Seal, outbox: Outbox) -> None:
+        self._node, self._boot, self._seal, self._outbox = node, boot, seal, outbox
+        self._table: dict[tuple[str, bool], Neighbour] = {}
+        self._links: dict[tuple[int, bool, int], tuple[Neighbour, AnyLink]] = {}
+        self._stamps: dict[
+            tuple[int, str], tuple[int, int, float]
+        ] = {}  # least lately echoed first
+        self.interfaces: Mapping[str, Interface] = Surroundings((), None).interfaces
+        self.retired: list[AnyLink] = []
+        """Links to processes that have ended, whose packets someone must see to."""
+        self.twin_at = self.foreign_at = self.version_1_at = -math.inf
+        """When a beacon last came with our own id, with a bad tag, and from a released agent."""
+
+    def __iter__(self) -> Iterator[Neighbour]:
+        return iter(self._table.values())
+
+    def get(self, name: str | None, *, tunnel: bool = False) -> Neighbour | None:
+        return self._table.get((name or "", tunnel))
+
+    def links(self) -> list[tuple[Neighbour, AnyLink]]:
+        return list(self._links.values())
+
+    def sender(self, boot: int, tunnel: bool, version: int) -> tuple[Neighbour, AnyLink] | None:
+        """Find the link that a frame names. A known process may use either version."""
+        known = self._links.get(_key(boot, tunnel, version))
+        known = known or self._links.get(_key(boot, tunnel, 3 - version))
+        neighbour = self.get(known[1].peer, tunnel=tunnel) if known else None
+        if not known or not neighbour:
+            return None
+        return neighbour, self.link_to(neighbour, known[1].boot, version)
+
+    def version_1_link(self, name: str, boot: int) -> Version1Link | None:
+        """Find the link that a status request is about, or make one to keep our answer."""
+        found = self.sender(boot, False, 1)
+        neighbour = found[0] if found else self._add(name, tunnel=False)
+        link = self.link_to(neighbour, boot, 1) if neighbour else None
+        return link if isinstance(link, Version1Link) else None
+
+    def interface_of(self, neighbour: Neighbour) -> Interface:
+        return self.interfaces.get(neighbour.interface, _TUNNEL)
+
+    def address_of(self, name: str) -> tuple[str, Any]:
+        """Give the interface that leads to a node, and where its beacons came from there."""
+        neighbour = self.get(name) or Neighbour(name, next(iter(self.interfaces)))
+        reception = neighbour.receptions.get(neighbour.interface)
+        return neighbour.interface, reception.address if reception else None
+
+    def stated_mbps(self, neighbour: Neighbour, name: str | None = None) -> float | None:
+        """Give the rate by config or by the driver, on the interface in use or the one named."""
+        name = neighbour.interface if name is None else name
+        interface, heard = self.interfaces.get(name, _TUNNEL), neighbour.receptions.get(name)
+        by_mac = interface.rates.get(heard.mac) if heard else None
+        sensed = neighbour.sensed.mbps if neighbour.sensed else None
+        return interface.mbps or by_mac or interface.rates.get(neighbour.name) or sensed
+
+    def mbps(self, neighbour: Neighbour) -> float | None:
+        stated, link = self.stated_mbps(neighbour), neighbour.link
+        return stated * link.quality.efficiency if stated and isinstance(link, Link) else stated
+
+    def meet(
+        self, name: str, boot: int, version: int, steady: float, wired_address: str | None = None
+    ) -> None:
+        """Take a table's word on a peer, unless its own beacons say otherwise."""
+        if neighbour := self._add(name, tunnel=bool(wired_address)):
+            neighbour.known_at, neighbour.wired_address = steady, wired_address
+            if not (neighbour.beacon and neighbour.is_heard(steady)):
+                self.bind(neighbour, boot, version)
+
+    def keep_tunnels(self, gateways: Container[str]) -> None:
+        for name, tunnel in list(self._table):
+            if tunnel and name not in gateways:
+                del self._table[name, tunnel]
+
+    def bind(self, neighbour: Neighbour, boot: int, version: int) -> None:
+        """Send to this process from now on, in the highest version that it is known to speak."""
+        old = neighbour.link
+        if old and old.boot != boot:
+            self.retired += (link for _, link in self._links.values() if link.boot == old.boot)
+            neighbour.beacon, neighbour.is_child, neighbour.probe = None, False, None
+            neighbour.held_until, neighbour.hold_down = -math.inf, 0.0
+        elif isinstance(old, Link):
+            return
+        neighbour.link = self.link_to(neighbour, boot, version)
+
+    def link_to(self, neighbour: Neighbour, boot: int, version: int) -> AnyLink:
+        tunnel = neighbour.interface == TUNNEL
+        key = _key(boot, tunnel, version)
+        if key not in self._links:
+            self._make_room()
+            link: AnyLink = (
+                Link(neighbour.name, boot, self._boot, self._seal.derive(TUNNEL * tunnel))
+                if version == 2
+                else Version1Link(neighbour.name, boot, self._boot, self._seal)
+            )
+        else:
+            link = self._links[key][1]
+        self._links[key] = neighbour, link
+        return link
+
+    def hear(self, beacon: Beacon, arrival: Arrival, now: Instant) -> tuple[Neighbour | None, bool]:
+        """Give the sender if it is confirmed, and whether it is new, or raise `RejectedError`."""
+        steady, name = arrival.at or now.steady, beacon.node
+        if name == self._node:
+            if beacon.boot == self._boot:
+                return None, False
+            self.twin_at = steady
+            raise RejectedError("conflict", f"two nodes have the id {name!r}")
+        tunnel = arrival.interface == TUNNEL
+        if not (neighbour := self.get(name, tunnel=True) if tunnel else self._add(name, tunnel)):
+            if tunnel:
+                return None, False
+            raise RejectedError("too_many_nodes", f"{MAX_NEIGHBOURS} nodes are heard already")
+        old = neighbour.receptions.get(arrival.interface)
+        echo = beacon.echoes.get(short(self._boot))
+        fresh = bool(echo and steady - echo.echo(steady).sent_at < _FRESH_SECONDS)
+        rival = old and old.boot != beacon.boot and steady - old.heard_at < LOST_SECONDS
+        # A restarted neighbour keeps its address, and so need not wait for its old self to fade.
+        if old and rival and old.address != arrival.address:
+            raise RejectedError("conflict", f"two nodes have the id {name!r}")
+        if beacon.version == 1:
+            if (short(beacon.boot), arrival.interface) in self._stamps:
+                return None, False  # it is for the released agents around its sender
+            self._check_date(beacon, old, now)
+            self.version_1_at, neighbour.beacon, new = steady, None, not old or bool(rival)
+        else:
+            new = self._note_stamp(beacon, arrival.interface, steady)
+            if rival and (not fresh or _key(beacon.boot, False, 2) in self._links):
+                return None, new
+        self._count(neighbour, beacon, arrival, steady)
+        if fresh or (neighbour.beacon and neighbour.beacon.boot == beacon.boot):
+            self.bind(neighbour, beacon.boot, 2)
+            neighbour.beacon, neighbour.heard_at = beacon, steady
+            neighbour.is_child = beacon.parent == short(self._boot)
+            return neighbour, new
+        return None, new
+
+    def echoes(self, interface: str, steady: float) -> dict[int, Stamp]:
+        """Give the stamps for our next beacon, in turn where there are many."""
+        self._stamps = {k: v for k, v in self._stamps.items() if steady - v[2] < _FRESH_SECONDS}
+        found = {}
+        for key in [key for key in self._stamps if key[1] == interface][:_MAX_ECHOES]:
+            _, sent, arrived = self._stamps[key] = self._stamps.pop(key)
+            found[key[0]] = Stamp(sent, steady - arrived)
+        return found
+
+    def observations(self, steady: float) -> list[Observation]:
+        """List who is heard. Acknowledged data says more of a link than beacons do."""
+        found = []
+        for (name, tunnel), neighbour in self._table.items():
+            heard, link = neighbour.receptions.get(neighbour.interface), neighbour.link
+            if (
+                heard
+                and not tunnel
+                and steady - max(heard.heard_at, neighbour.heard_at) < LOST_SECONDS
+            ):
+                proven = isinstance(link, Link) and steady - link.answered_at < LOST_SECONDS
+                few = not proven and heard.arrived.bit_count() < _NEEDED
+                found.append(Observation(name, None, 1.0 if proven else heard.delivery, few))
+        return found
+
+    def sense(self, surroundings: Surroundings, steady: float) -> None:
+        self.interfaces = surroundings.interfaces
+        heard = {one.id: one for one in surroundings.neighbours if one.id != self._node}
+        for name in heard:
+            self._add(name, tunnel=False)
+        for key, neighbour in list(self._table.items()):
+            if not key[1] and (sensed := heard.get(neighbour.name)):
+                neighbour.sensed, neighbour.sensed_at = sensed, steady
+            elif steady - neighbour.sensed_at >= INTERFERER_MEMORY_SECONDS:
+                neighbour.sensed = None
+            elif neighbour.sensed:
+                neighbour.sensed = messages.Neighbour(id=neighbour.name, usable=False)
+            if not key[1]:
+                self._choose_interface(neighbour, steady)
+            self._judge(neighbour, steady)
+            times = (heard.heard_at for heard in neighbour.receptions.values())
+            latest = max(neighbour.sensed_at, neighbour.heard_at, neighbour.known_at, *times)
+            if steady - latest >= INTERFERER_MEMORY_SECONDS and not neighbour.wired_address:
+                del self._table[key]
+
+    def report(self, steady: float) -> tuple[messages.Neighbour, ...]:
+        found = []
+        for neighbour in sorted(self, key=lambda neighbour: neighbour.name):
+            if sensed := neighbour.sensed:
+                interface, link, mbps = self.interface_of(neighbour), neighbour.link, None
+                if rate := self.mbps(neighbour):
+                    mbps = min(max(float(f"{rate:.3g}"), MIN_MBPS), MAX_MBPS)
+                known = {
+                    "mbps": mbps,
+                    "loss": round(link.quality.loss, 2) if isinstance(link, Link) else 0.0,
+                    "failing": steady < neighbour.held_until,
+                    "channel": interface.channel or sensed.channel,
+                    "cable": interface.cable,
+                }
+                found.append(sensed.model_copy(update=known))
+        return tuple(found)
+
+    def _add(self, name: str, tunnel: bool) -> Neighbour | None:
+        if (name, tunnel) not in self._table and len(self._table) >= MAX_NEIGHBOURS:
+            gone = [key for key, one in self._table.items() if one.sensed and not one.sensed.usable]
+            if not gone:
+                return None
+            del self._table[min(gone, key=lambda key: self._table[key].sensed_at)]
+        interface = TUNNEL if tunnel else next(iter(self.interfaces))
+        return self.get(name, tunnel=tunnel) or self._table.setdefault(
+            (name, tunnel), Neighbour(name, interface)
+        )
+
+    def _make_room(self) -> None:
+        """Links outlast their use, because their numbers are what stops a replay."""
+        if len(self._links) >= 2 * MAX_NEIGHBOURS:
+            in_use = {neighbour.link for neighbour in self}
+            oldest = next(key for key, (_, link) in self._links.items() if link not in in_use)
+            self.retired.append(self._links.pop(oldest)[1])
+
+    def _check_date(self, beacon: Beacon, old: _Reception | None, now: Instant) -> None:
+        if abs(lead := beacon.sent / 1e6 - now.wall) > _FRESH_SECONDS:
+            raise RejectedError(
+                "foreign", f"the time of {beacon.node!r} is {lead:+.0f} s from ours"
+            )
+        if old and beacon.sent <= old.sent:
+            raise RejectedError("stale", f"it is no later than the last from {beacon.node!r}")
+
+    def _note_stamp(self, beacon: Beacon, interface: str, steady: float) -> bool:
+        key = short(beacon.boot), interface
+        last = self._stamps.get(key)
+        if last and beacon.number <= last[0]:
+            raise RejectedError("stale", f"it is no later than the last from {beacon.node!r}")
+        if last:
+            self._stamps[key] = beacon.number, beacon.sent, steady
+        elif len(self._stamps) < 2 * MAX_NEIGHBOURS:
+            self._stamps = {key: (beacon.number, beacon.sent, steady)} | self._stamps
+        return not last
+
+    def _count(self, neighbour: Neighbour, beacon: Beacon, arrival: Arrival, steady: float) -> None:
+        heard = neighbour.receptions.get(arrival.interface)
+        if not heard or heard.boot != beacon.boot:
+            heard = _Reception(beacon.boot, beacon.number, beacon.number)
+            neighbour.receptions[arrival.interface] = heard
+        elif beacon.number <= heard.number:
+            raise RejectedError("stale", f"it is no later than the last from {beacon.node!r}")
+        shifted = heard.arrived << min(beacon.number - heard.number, _BEACONS)
+        heard.arrived, heard.number = (shifted | 1) % (1 << _BEACONS), beacon.number
+        heard.address, heard.mac = arrival.address, beacon.mac
+        heard.sent, heard.heard_at = beacon.sent, steady
+        if neighbour.interface not in neighbour.receptions:
+            neighbour.interface = arrival.interface
+
+    def _choose_interface(self, neighbour: Neighbour, steady: float) -> None:
+        """Take a cable, else a much faster radio, else the channel that both ends would pick."""
+        ends = "".join(sorted((self._node, neighbour.name)))
+
+        def merit(name: str) -> tuple[bool, int, int]:
+            interface, mbps = self.interfaces[name], self.stated_mbps(neighbour, name) or 1
+            lot = zlib.crc32(f"{interface.channel}{ends}".encode())
+            return interface.cable, round(math.log2(mbps)), lot
+
+        receptions = neighbour.receptions.items()
+        heard = [name for name, one in receptions if steady - one.heard_at < LOST_SECONDS]
+        if choices := [name for name in heard if name in self.interfaces]:
+            neighbour.interface = max(choices, key=merit)
+        elif neighbour.interface not in self.interfaces:
+            neighbour.interface = next(iter(self.interfaces))
+
+    def _judge(self, neighbour: Neighbour, steady: float) -> None:
+        link, (least, most) = neighbour.link, _HOLD_DOWN_SECONDS
+        if not isinstance(link, Link):
+            return
+        link.quality.count(0, 0, steady)
+        if not link.quality.is_lossy and not link.is_dead(steady):
+            return
+        if steady >= neighbour.held_until:
+            relapse = steady - neighbour.held_until < most
+            neighbour.hold_down = min(2 * neighbour.hold_down, most) if relapse else least
+            how = f"loses {link.quality.loss:.0%} of frames" if link.quality.is_lossy else "is dead"
+            text = (
+                f"the link to {neighbour.name!r} {how}; avoiding it for {neighbour.hold_down:g} s"
+            )
+            self._outbox.say(logging.WARNING, text)
+        neighbour.held_until = steady + neighbour.hold_down
+        link.quality.forget_loss()
+
+
+def _key(boot: int, tunnel: bool, version: int) -> tuple[int, bool, int]:
+    """Version 1 frames have one series of numbers, on the air and in the tunnel alike."""
+    return short(boot), tunnel and version > 1, version

@@ -1,0 +1,357 @@
+"""When each link may send, and how much. This is the one place that holds the radio rule:
+
+| a link that is                      | sends                                                  |
+| ----------------------------------- | ------------------------------------------------------ |
+| a cable, or the gateways' tunnel    | at any time                                            |
+| given windows by a table            | in those                                               |
+| carrier-sensing, and given none     | in open time: outside all windows that the node knows  |
+| strict, or to a released agent      | never otherwise                                        |
+
+Frames are made at the moment of sending, and only as many as will have ended in time.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby, islice
+from operator import itemgetter
+from typing import NamedTuple
+
+from meshslot_agent.core.beacons import Stamp, encode_probe, microseconds
+from meshslot_agent.core.clock import MeshClock
+from meshslot_agent.core.events import Burst, Handover, OpenBurst, Profile
+from meshslot_agent.core.forwarding import Forwarder
+from meshslot_agent.core.link import Link, is_probe
+from meshslot_agent.core.neighbours import AnyLink, Neighbour, Neighbours
+from meshslot_agent.core.outbox import Outbox
+from meshslot_agent.core.packet import Way
+from meshslot_agent.core.queues import Key
+from meshslot_agent.core.timetable import Timetable, Turn
+from meshslot_protocol import airtime
+from meshslot_protocol.clock import Instant
+from meshslot_protocol.limits import MAX_SLOT_BYTES
+from meshslot_protocol.messages import Grant
+
+_AHEAD_SECONDS = 0.006
+"""The driver is kept one to two aggregates ahead, since it cannot give frames back."""
+_MOST_QUEUED_SECONDS = 0.03
+_WINDOWS_IN_FLIGHT = 1.5
+"""So what has spilt over the end of one window drains before much more follows."""
+_UNRATED_SHARE = 0.8
+"""With no rate known, a window's bytes are taken to need this share of its time."""
+_LEAST_BYTES = 160
+_MOST_BYTES = 1 << 18
+"""At once, so that the next timer is not kept waiting."""
+_TURNS_AHEAD = 64
+_TICK = 1e-6
+
+
+class Moment(NamedTuple):
+    now: Instant
+    time: float
+    error: float
+
+    def steady(self, time: float) -> float:
+        return time - self.time + self.now.steady + _TICK
+
+    def wall(self, time: float) -> float:
+        return time - self.time + self.now.wall
+
+
+class Transmitter:
+    def __init__(
+        self,
+        profile: Profile,
+        clock: MeshClock,
+        timetable: Timetable,
+        neighbours: Neighbours,
+        forwarder: Forwarder,
+        outbox: Outbox,
+    ) -> None:
+        self._strict, self._clock, self._timetable = profile.strict, clock, timetable
+        self._neighbours, self._forwarder, self._outbox = neighbours, forwarder, outbox
+        self._active: dict[AnyLink, Neighbour] = {}
+        self._busy: dict[str, tuple[float, str]] = {}  # by interface: until when, and for whom
+        self._awaited: Turn | None = None
+        self.due = math.inf
+
+    def wake(self, neighbour: Neighbour | None = None, link: AnyLink | None = None) -> None:
+        """Have a look at once, and at this link until it has nothing to do."""
+        self.due = -math.inf
+        if neighbour and (link := link or neighbour.link):
+            self._active[link] = neighbour
+
+    def send(self, now: Instant) -> None:
+        at, timetable = Moment(now, *self._clock.read(now)), self._timetable
+        if self._clock.timebase != timetable.timebase:
+            timetable.clear()
+        if self._awaited and self._awaited.split <= at.time:
+            self._outbox.counts["missed_slots"] += 1
+        self._awaited = None
+        timetable.skip_past(at.time)
+        for hop in self._forwarder.queues.by_hop:
+            if hop and hop.link:
+                self._active[hop.link] = hop
+        due = math.inf
+        if self._active and timetable.answering:
+            due = self._answer(at)
+        if timetable.sending and (self._active or self._forwarder.queues.by_hop):
+            due = min(due, self._use_windows(at))
+        for link, neighbour in list(self._active.items()):
+            due = min(due, self._use_open_time(neighbour, link, at))
+        self.due = due
+
+    def trim(self, burst: Burst, now: Instant) -> Burst:
+        """Take back the frames that no longer fit, if the process has stalled since making them."""
+        frames, seconds = list(burst.frames), burst.seconds
+        while frames and now.wall + seconds > burst.until:
+            peer, frame = frames.pop()
+            if (hop := self._neighbours.get(peer)) and hop.link:
+                hop.link.unsend(frame)
+            self._outbox.counts["frames_sent"] -= bool(burst.turn.duty.send) and not is_probe(frame)
+            seconds = self._seconds(frames, burst.turn)
+        self._outbox.counts["missed_slots"] += not frames
+        return replace(burst, frames=frames, seconds=seconds)
+
+    def open_span(self, at: Moment, least: float, peer: str | None = None) -> tuple[float, float]:
+        """Give the next open time that lasts so long. Without a clock, all time is open."""
+        if at.error > airtime.MAX_CLOCK_ERROR_SECONDS:
+            return at.time, math.inf
+        return self._timetable.open_span(at.time, at.error, least, peer)
+
+    def _answer(self, at: Moment) -> float:
+        owed = [link for link in self._active if link.status_due < math.inf]
+        for turn in islice(self._timetable.answering, _TURNS_AHEAD) if owed else ():
+            peers = {grant.peer for grant in turn.duty.receive}
+            links = [
+                one for one in owed if one.peer in peers and not self._active[one].wired_address
+            ]
+            if not links or at.error > turn.guard:
+                continue
+            if at.time < turn.split + at.error:
+                return at.steady(turn.split + at.error)
+            until, frames = turn.end - at.error, []
+            for link in links:
+                room = self._room(self._active[link], until - at.time, turn)
+                frames += [(link.peer, frame) for frame in link.acknowledge(room) if room]
+            self._timetable.answering.remove(turn)
+            self._emit(frames, until, turn, at)
+            return self._answer(at)
+        return math.inf
+
+    def _use_windows(self, at: Moment) -> float:
+        """Send in the windows that are open now, and give the time at which to look again."""
+        due, turns = math.inf, list(islice(self._timetable.sending, _TURNS_AHEAD))
+        for turn in turns:
+            if at.steady(turn.start) >= due:
+                break
+            margin = at.error if turn.answered else max(at.error, airtime.MARGIN_SECONDS)
+            limit = turn.guard if turn.answered else airtime.MAX_CLOCK_ERROR_SECONDS
+            wanted = min(self._wants(grant, turn) for grant in turn.duty.send)
+            begin, until = turn.start + margin, turn.split - margin
+            if at.error > limit or at.time >= until or wanted >= at.steady(until):
+                continue
+            if at.time < begin or wanted > at.now.steady:
+                due = min(due, max(at.steady(begin), wanted))
+                self._awaited = self._awaited or (turn if at.time < begin else None)
+            elif turn.answered:
+                self._fill_streams(turn, until, at)
+            else:
+                due = min(due, self._fill_window(turn, until, at))
+        return min(due, at.steady(turns[-1].split)) if len(turns) == _TURNS_AHEAD else due
+
+    def _wants(self, grant: Grant, turn: Turn) -> float:
+        """Give the monotonic time from which there is something to send by this grant."""
+        hop, queues = self._neighbours.get(grant.peer), self._forwarder.queues
+        if not hop or not (link := hop.link):
+            return math.inf
+        key = _queue_of(grant, turn)
+        holds = queues.holds(key) if key and key[0] is Way.DOWN else hop in queues.by_hop
+        if link.status_due < math.inf or (turn.answered and not link.is_settled):
+            return -math.inf
+        if not holds and link not in self._active:
+            return math.inf
+        due = link.due(holds, self._in_flight(hop, turn))
+        return due if turn.answered else min(due, hop.probe_at)
+
+    def _fill_streams(self, turn: Turn, until: float, at: Moment) -> None:
+        """An answered window has one burst, in which all streams run side by side."""
+        hops = {grant: self._neighbours.get(grant.peer) for grant in turn.duty.send}
+        frames = []
+        for hop in hops.values():
+            if hop and hop.link:
+                hop.link.presume_lost()
+        for grant in turn.duty.send:
+            if (hop := hops[grant]) and (link := hop.link):
+                room, key = self._room(hop, until - at.time, turn), _queue_of(grant, turn)
+                self._active[link] = hop
+                for _ in range(grant.frames):
+                    made = self._frames(hop, link, room, math.inf, at, key, turn.stamp)
+                    frames += [(grant.peer, frame) for frame in made]
+        self._timetable.sending.remove(turn)
+        self._emit(frames, until, turn, at)
+
+    def _fill_window(self, turn: Turn, until: float, at: Moment) -> float:
+        due, steady = math.inf, at.now.steady
+        for grant in turn.duty.send:
+            if not (hop := self._neighbours.get(grant.peer)) or not isinstance(hop.link, Link):
+                continue
+            first = self._first_free(hop, steady)
+            last = min(until, at.time + 2 * _AHEAD_SECONDS) if self._neighbours.mbps(hop) else until
+            if first - steady <= _AHEAD_SECONDS:
+                room = self._room(hop, at.steady(last) - first + airtime.ACCESS_SECONDS, turn)
+                frames = self._probe(hop, hop.link, room, at)
+                room -= sum(len(frame) + airtime.LINK_HEADER_BYTES for frame in frames)
+                frames += self._frames(hop, hop.link, room, self._in_flight(hop, turn), at)
+                if not frames:
+                    continue
+                first = self._occupy(hop, frames, first, turn)
+                end = first - steady + at.time
+                hop.link.expect(end - turn.start, end + at.error)
+                self._emit([(grant.peer, frame) for frame in frames], until, turn, at)
+            again = max(self._wants(grant, turn), first - 0.9 * _AHEAD_SECONDS)
+            if max(again, first) + airtime.ACCESS_SECONDS < at.steady(until):
+                due = min(due, again)
+        return due
+
+    def _use_open_time(self, hop: Neighbour, link: AnyLink, at: Moment) -> float:
+        steady, modern = at.now.steady, isinstance(link, Link)
+        window = link.quality.window_bytes if isinstance(link, Link) else math.inf
+
+        def wanted() -> float:
+            due = link.due(link is hop.link and hop in self._forwarder.queues.by_hop, window)
+            return min(due, link.status_due, hop.probe_at if link is hop.link else math.inf)
+
+        if (due := wanted()) == math.inf and link.is_settled:
+            del self._active[link]
+        cable = bool(hop.wired_address) or (modern and self._neighbours.interface_of(hop).cable)
+        senses = not self._strict and modern and hop.beacon and hop.beacon.carrier_sense
+        if due > steady or not (cable or senses):
+            return due if cable or senses else math.inf
+        room, until, first = _MOST_BYTES, math.inf, self._first_free(hop, steady)
+        if not cable:
+            mbps = self._neighbours.mbps(hop) or airtime.LOWEST_MBPS
+            least = airtime.ACCESS_SECONDS + airtime.airtime(_LEAST_BYTES, 1, mbps)
+            begin, until = self.open_span(at, least, hop.name)
+            if begin > at.time:
+                return at.steady(begin)
+            if until < math.inf:
+                room = min(room, self._bytes_within(hop, at.steady(until) - first, mbps))
+            if room < _LEAST_BYTES:
+                return at.steady(until)
+        frames = (
+            self._probe(hop, link, room, at) if isinstance(link, Link) else link.acknowledge(room)
+        )
+        frames += self._frames(hop, link, room - sum(map(len, frames)), window, at)
+        if frames and hop.wired_address:
+            self._outbox.actions.append(Handover(hop.wired_address, frames))
+        elif frames:
+            end = self._occupy(hop, frames, first, None)
+            # The limit on bytes in flight holds the driver's queue to this, whatever the rate.
+            self._busy[hop.interface] = min(end, steady + _MOST_QUEUED_SECONDS), hop.name
+            self._outbox.actions.append(OpenBurst(hop.name, frames, at.wall(until)))
+        return wanted() if frames else max(wanted(), steady + _AHEAD_SECONDS)
+
+    def _emit(self, frames: list[tuple[str, bytes]], until: float, turn: Turn, at: Moment) -> None:
+        if frames:
+            seconds = self._seconds(frames, turn)
+            self._outbox.actions.append(
+                Burst(frames, at.wall(until), turn, turn.as_parent, seconds)
+            )
+
+    def _seconds(self, frames: Sequence[tuple[str, bytes]], turn: Turn) -> float:
+        """Give the time that a burst takes, which is that of its longest stream."""
+        streams: Counter[str] = Counter()
+        for grant in turn.duty.send:
+            streams[grant.peer] += grant.frames
+        longest = 0.0
+        for peer, group in groupby(frames, itemgetter(0)):
+            sizes, hop = [len(frame) for _, frame in group], self._neighbours.get(peer)
+            share = sorted(sizes)[-math.ceil(len(sizes) / (streams[peer] or 1)) :]
+            longest = max(longest, self._airtime(hop, share, turn) if hop else 0.0)
+        return longest
+
+    def _frames(
+        self,
+        hop: Neighbour,
+        link: AnyLink,
+        room: int,
+        in_flight: float,
+        at: Moment,
+        router: Key | None = None,
+        stamp: int = 0,
+    ) -> list[bytes]:
+        steady, resent = at.now.steady, link.resent
+        supply = self._forwarder.supply(hop, link, router, steady)
+        if isinstance(link, Link):
+            size = self._frame_bytes(hop)
+            whole = self._neighbours.interface_of(hop).datagram_bytes is None
+            frames = link.send(min(room, size) if whole else room, size, in_flight, supply, steady)
+        else:
+            frames = link.send(min(room, self._forwarder.slot_bytes), stamp, supply, steady)
+        self._outbox.counts["frames_sent"] += len(frames)
+        self._outbox.counts["frames_resent"] += link.resent - resent
+        return frames
+
+    def _probe(self, hop: Neighbour, link: Link, room: int, at: Moment) -> list[bytes]:
+        """Ask for the time or give it. It goes first, because any wait widens the bound."""
+        steady = at.now.steady
+        if steady < hop.probe_at or room < _LEAST_BYTES or link is not hop.link:
+            return []
+        asked, hop.probe, hop.probe_at = hop.probe, None, math.inf
+        echo = Stamp(asked[0], steady - asked[1]) if asked else None
+        offer = self._clock.offer(at.now) if asked else None
+        return [link.probe(encode_probe(microseconds(steady), echo, offer))]
+
+    def _room(self, hop: Neighbour, seconds: float, turn: Turn) -> int:
+        """Give the bytes that one stream carries in so long a part of a window."""
+        if mbps := self._neighbours.mbps(hop):
+            room = self._bytes_within(hop, seconds - airtime.ACCESS_SECONDS, mbps)
+            return min(room, turn.bytes or _MOST_BYTES)
+        share = min(max((seconds - airtime.ACCESS_SECONDS) / _unrated_seconds(turn), 0), 1)
+        return int(share * (turn.bytes or self._forwarder.slot_bytes))
+
+    def _in_flight(self, hop: Neighbour, turn: Turn) -> float:
+        if turn.answered:
+            return math.inf
+        mbps, seconds = self._neighbours.mbps(hop), turn.end - turn.start
+        return _WINDOWS_IN_FLIGHT * (turn.bytes or (mbps or airtime.LOWEST_MBPS) * seconds / 8e-6)
+
+    def _frame_bytes(self, hop: Neighbour) -> int:
+        largest = self._neighbours.interface_of(hop).datagram_bytes
+        if largest and isinstance(hop.link, Link):
+            return min(largest, hop.link.quality.frame_bytes)
+        return largest or MAX_SLOT_BYTES
+
+    def _bytes_within(self, hop: Neighbour, seconds: float, mbps: float) -> int:
+        return airtime.bytes_within(seconds, mbps, self._frame_bytes(hop))
+
+    def _first_free(self, hop: Neighbour, steady: float) -> float:
+        """Give the time at which frames handed over now would start."""
+        until, peer = self._busy.get(hop.interface, (-math.inf, ""))
+        joins = until > steady + airtime.ACCESS_SECONDS and peer == hop.name
+        return until if joins else max(until, steady) + airtime.ACCESS_SECONDS
+
+    def _occupy(
+        self, hop: Neighbour, frames: list[bytes], first: float, turn: Turn | None
+    ) -> float:
+        """Note for how long the frames keep the radio busy, and give the end."""
+        end = first + self._airtime(hop, [len(frame) for frame in frames], turn)
+        self._busy[hop.interface] = end, hop.name
+        return end
+
+    def _airtime(self, hop: Neighbour, sizes: list[int], turn: Turn | None) -> float:
+        if not (mbps := self._neighbours.mbps(hop)) and turn:
+            return _unrated_seconds(turn) * sum(sizes) / (turn.bytes or self._forwarder.slot_bytes)
+        return airtime.airtime(sum(sizes), len(sizes), mbps or airtime.LOWEST_MBPS)
+
+
+def _queue_of(grant: Grant, turn: Turn) -> Key | None:
+    way = Way.DOWN if turn.duty.direction == "down" else Way.UP
+    return (way, grant.router) if grant.router else None
+
+
+def _unrated_seconds(turn: Turn) -> float:
+    spare = turn.guard if turn.answered else 2 * airtime.MARGIN_SECONDS + airtime.ACCESS_SECONDS
+    return max(_UNRATED_SHARE * (turn.split - turn.start - spare), _TICK)

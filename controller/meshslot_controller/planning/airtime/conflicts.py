@@ -1,0 +1,84 @@
+"""Which of a forest's links take turns. A link goes by its child's number.
+
+Wi-Fi receivers answer each frame, so two links on a channel conflict if any of their ends hear each
+other. That is stricter than the paper's rule, and the same in both directions.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meshslot_controller.planning.kernel import Ints, kernel
+from meshslot_controller.planning.mesh import Mesh
+
+CABLE, ANY_CHANNEL = -1, 0
+
+
+class Lists(NamedTuple):
+    """The entries `first[v]` up to `first[v + 1]` of `items` are v's list."""
+
+    first: Ints
+    items: Ints
+
+    def of(self, owner: int) -> Ints:
+        return self.items[self.first[owner] : self.first[owner + 1]]
+
+
+class Radios:
+    """A mesh's links as arrays: who hears whom, on which channel, and how fast."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.size = len(mesh.ids)
+        names = sorted({link.channel for link in mesh.links if link.channel})
+        numbers = {name: number for number, name in enumerate(names, 1)}
+        self.links: list[dict[int, tuple[int, float | None]]] = [{} for _ in mesh.ids]
+        """By node and neighbour, the channel and rate of each link that can carry data."""
+        heard: list[list[int]] = [[node] for node in range(self.size)]
+        for link in mesh.links:
+            a, b = mesh.index[link.source], mesh.index[link.target]
+            channel = CABLE if link.wired else numbers.get(link.channel or "", ANY_CHANNEL)
+            if link.usable and link.streams != 0:
+                self.links[a][b] = self.links[b][a] = channel, link.mbps
+            if not link.wired:
+                heard[a].append(b)
+                heard[b].append(a)
+        first = np.cumsum([0, *map(len, heard)]).astype(np.int32)
+        self.hears = Lists(first, np.array([n for some in heard for n in some], np.int32))
+        """Each node, and those that it hears by radio."""
+
+    def channels(self, parent: Ints) -> Ints:
+        """Give each link's channel. A node without a parent counts as on a cable."""
+        ups = enumerate(parent.tolist())
+        return np.array([self.links[n][up][0] if up >= 0 else CABLE for n, up in ups], np.int32)
+
+
+def conflicts(radios: Radios, parent: Ints, channel: Ints) -> Lists:
+    """List for each radio link all that it cannot share the air with, itself included."""
+    links = np.flatnonzero(channel != CABLE).astype(np.int32)
+    ends = np.concatenate([links, parent[links]])
+    order = np.argsort(ends, kind="stable")
+    first = np.searchsorted(ends[order], np.arange(radios.size + 1)).astype(np.int32)
+    at_node = Lists(first, np.concatenate([links, links])[order])
+    return Lists(*_around(radios.hears, at_node, parent, channel))
+
+
+@kernel
+def _around(hears: Lists, at_node: Lists, parent: Ints, channel: Ints) -> tuple[Ints, Ints]:
+    size = len(parent)
+    first, items = np.zeros(size + 1, np.int32), np.empty(16 * size + 1, np.int32)
+    listed_for, count = np.full(size, -1, np.int32), 0
+    for link in range(size):
+        for side in range(2 if channel[link] != CABLE else 0):
+            end = parent[link] if side else link
+            for entry in range(hears.first[end], hears.first[end + 1]):
+                node = hears.items[entry]
+                for place in range(at_node.first[node], at_node.first[node + 1]):
+                    other = at_node.items[place]
+                    shared = channel[other] == channel[link] or not channel[other] * channel[link]
+                    if shared and listed_for[other] != link:
+                        if count == len(items):
+                            items = np.concatenate((items, items))
+                        listed_for[other], items[count] = link, other
+                        count += 1
+        first[link + 1] = count
+    return first, items[:count]

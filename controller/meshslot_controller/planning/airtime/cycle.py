@@ -1,0 +1,178 @@
+"""One cycle of windows: each link's length from fair rates, and its place from Algo-PB or a search.
+
+Downlink windows go from the gateways outward and uplink ones then inward, so that a packet crosses
+its whole path, and its answer comes back, in one cycle. Arrays are by direction and node.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from meshslot_controller.planning.airtime import layout
+from meshslot_controller.planning.airtime.conflicts import (
+    ANY_CHANNEL,
+    CABLE,
+    Lists,
+    Radios,
+    conflicts,
+)
+from meshslot_controller.planning.airtime.layout import Floats, Load
+from meshslot_controller.planning.forest import roots_and_depths
+from meshslot_controller.planning.kernel import Flags, Ints
+from meshslot_protocol import airtime
+
+ACK_SHARE = 0.03
+"""What TCP's acknowledgements take of the rate that they answer, with our headers."""
+STANDING_BYTES = 300
+"""Each window has room for so much beyond its load: a status report, a probe and a ping."""
+OPEN_SECONDS = 0.001
+"""At each cycle's end, for beacons and for nodes that are joining."""
+MAX_RATE = 1e11
+_OVERHEAD_SHARE = 0.4
+"""A cycle grows beyond its usual period where empty windows would take more of it than this."""
+_WRAP_SHARE = 0.06
+"""A further cycle's delay on some path is worth it if it saves so much of the period."""
+_IDLE_SLACK_SECONDS = 0.001
+
+
+class Costs(NamedTuple):
+    """The seconds that each link's window takes."""
+
+    fixed: Floats
+    per_byte: Floats
+
+    @classmethod
+    def of(cls, mbps: Floats, margin: Floats | float = airtime.MARGIN_SECONDS) -> "Costs":
+        """For carrier-sensing radios whose senders keep this clear of each end."""
+        per_byte = airtime.seconds_per_byte(1.0) / mbps
+        standing = airtime.airtime(STANDING_BYTES, 1, 1.0) / mbps
+        return cls(2 * margin + airtime.ACCESS_SECONDS + standing, per_byte)
+
+
+class Tree:
+    """A forest, with all that laying out its cycles needs and that does not depend on demand."""
+
+    def __init__(self, radios: Radios, parent: Ints) -> None:
+        self.radios, self.parent, self.size = radios, parent, len(parent)
+        self.depth = roots_and_depths(parent)[1]
+        routers = np.flatnonzero(parent >= 0)
+        self.deepest_first: Ints = routers[np.argsort(-self.depth[routers], kind="stable")].astype(
+            np.int32
+        )
+        self.channel = radios.channels(parent)
+        self.on_air: Flags = self.channel != CABLE
+        self.around = conflicts(radios, parent, self.channel)
+
+    @cached_property
+    def nearby(self) -> Lists:
+        """The links that would conflict if all were on one channel."""
+        return conflicts(self.radios, self.parent, np.minimum(self.channel, ANY_CHANNEL))
+
+    @cached_property
+    def farthest_first(self) -> list[int]:
+        """Algo-PB's order of links: each router's path from its gateway on, the farthest first."""
+        order: dict[int, None] = {}
+        parent = self.parent.tolist()
+        for node in self.deepest_first.tolist():
+            path = []
+            while parent[node] >= 0 and node not in order:
+                path.append(node)
+                node = parent[node]
+            order |= dict.fromkeys(reversed(path))
+        return list(order)
+
+    def mbps(self, default: float) -> Floats:
+        ups = enumerate(self.parent.tolist())
+        rates = [(self.radios.links[n][up][1] if up >= 0 else None) or default for n, up in ups]
+        return np.array([rates, rates], np.float64)
+
+    def load(self, costs: Costs, windowed: Flags, period: float) -> Load:
+        fixed, per_rate = costs.fixed * windowed, costs.per_byte * period * windowed
+        return Load(self.parent, self.deepest_first, fixed.ravel(), per_rate.ravel(), ACK_SHARE)
+
+    def order(self, length: Floats, period: float, tries: int = 0) -> Ints:
+        """Put the windows that have a length in order. With `tries`, search for a shorter one."""
+        down, up = (self._place(one, period, tries) for one in length.reshape(2, -1))
+        return np.concatenate([down, self.size + up[::-1]]).astype(np.int32)
+
+    def makespan(self, order: Ints, length: Floats) -> float:
+        return float(layout.earliest_ends(self.around, order, length).max(initial=0))
+
+    def _place(self, length: Floats, period: float, tries: int) -> Ints:
+        def attempt(links: list[int], in_step: bool) -> tuple[float, Floats]:
+            order = np.array(links, np.int32)
+            start = layout.first_fit(self.around, self.parent, order, length, in_step)
+            wraps = layout.most_wraps(self.parent, self.deepest_first, start)
+            return (start + length)[order].max(initial=0) + _WRAP_SHARE * period * wraps, start
+
+        links, random = [link for link in self.farthest_first if length[link]], Random(0)
+        best, start = min(attempt(links, True), attempt(links, False), key=lambda one: one[0])
+        for number in range(tries if len(links) > 2 else 0):
+            other = links.copy()
+            other.insert(random.randrange(len(links)), other.pop(random.randrange(len(links))))
+            cost, found = attempt(other, number % 2 == 0)
+            if cost <= best:
+                best, start, links = cost, found if cost < best else start, other
+        placed = np.flatnonzero(start >= 0)
+        return placed[np.argsort(start[placed], kind="stable")].astype(np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    period: float
+    start: Floats
+    end: Floats
+    """Both are 0 where a link has no window."""
+    rate: Floats
+    """What each router is given, in bytes a second."""
+    needed: Floats
+    """The length of each window before it was stretched into time that nobody else could use."""
+    makespan: float
+    full: Flags
+    """The windows that cannot grow, and so set the limit."""
+
+
+def plan_cycle(
+    tree: Tree,
+    costs: Costs,
+    windowed: Flags,
+    want: Floats,
+    weight: Floats,
+    period: float,
+    *,
+    open_seconds: float = OPEN_SECONDS,
+    tries: int = 0,
+) -> Cycle:
+    """Share a cycle max-min fairly by `weight`, giving no router more than it wants.
+
+    Only the links that are `windowed` get windows, or limit anyone. No two that conflict overlap.
+    """
+    windowed = windowed & tree.on_air
+    wanted = np.minimum(want, MAX_RATE).ravel() * np.tile(tree.parent >= 0, 2)
+    weights = np.broadcast_to(weight, want.shape).ravel().astype(np.float64)
+    empty = (costs.fixed * windowed).ravel()
+    order = tree.order(empty, 0.0)
+    period = max(period, (tree.makespan(order, empty) + open_seconds) / _OVERHEAD_SHARE)
+    load, usable = tree.load(costs, windowed, period), period - open_seconds
+
+    def filled(order: Ints) -> tuple[Floats, Floats]:
+        rate = layout.fill(tree.around, order, load, wanted, weights, usable)
+        return rate, layout.lengths(load, rate)
+
+    # The order depends on the lengths and they on it, so each is found from the other in turn.
+    rate, length = filled(order)
+    order = tree.order(length, period, tries)
+    rate, length = filled(order)
+    end = layout.earliest_ends(tree.around, order, length)
+    makespan = float(end.max(initial=0))
+    to_end = layout.earliest_ends(tree.around, order[::-1].copy(), length)
+    full = (length > 0) & (end + to_end - length > 0.999 * usable)
+    start = (end - length) * usable / (makespan or 1)
+    latest = layout.latest_ends(tree.around, order, start, usable)
+    idle = length < 1.5 * empty
+    end = np.where(idle, np.minimum(latest, start + length + _IDLE_SLACK_SECONDS), latest)
+    start, end, rate, length = (one.reshape(2, -1) for one in (start, end, rate, length))
+    return Cycle(period, start, end, rate, length, makespan, full.reshape(2, -1))

@@ -1,0 +1,112 @@
+"""Forests that weigh each link by its airtime. A link with no rate counts as `default` Mbit/s."""
+
+import heapq
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+
+from meshslot_controller.planning.airtime import layout
+from meshslot_controller.planning.airtime.conflicts import CABLE, Radios
+from meshslot_controller.planning.airtime.cycle import Costs, Tree
+from meshslot_controller.planning.airtime.layout import Floats
+from meshslot_controller.planning.balance import Weights, algo_fc
+from meshslot_controller.planning.forest import NO_PARENT
+from meshslot_controller.planning.kernel import Ints
+from meshslot_controller.planning.mesh import Mesh
+from meshslot_protocol.airtime import hop_microseconds
+
+_TOTAL_SHARE = 0.05
+"""Of two forests with one makespan, that with less airtime in all leaves more room."""
+
+
+def least_airtime_forest(mesh: Mesh, default: float, keep: Ints | None = None) -> Ints:
+    """Attach each router by the path that takes least airtime (Dijkstra).
+
+    Parents in `keep` stay wherever they still lead to a gateway.
+    """
+    radios, gateways = Radios(mesh), np.flatnonzero(mesh.graph.gateway).tolist()
+    return _shortest_paths(radios, gateways, default, keep)[0]
+
+
+def balanced_forest(mesh: Mesh, default: float, weights: Weights) -> Ints:
+    """Run Algo-FC without the links whose use would cost a path more than one fast hop.
+
+    With equal rates that is every link, and so the paper's own forest.
+    """
+    radios, gateways = Radios(mesh), np.flatnonzero(mesh.graph.gateway).tolist()
+    costs = [{n: _cost(one, default) for n, one in links.items()} for links in radios.links]
+    distance = _shortest_paths(radios, gateways, default)[1]
+    fastest = min((cost for some in costs for cost in some.values()), default=0)
+
+    def is_slow(a: int, b: int) -> bool:
+        return costs[a].get(b, 0) - abs(distance[a] - distance[b]) > fastest
+
+    ends = ((link, mesh.index[link.source], mesh.index[link.target]) for link in mesh.links)
+    links = [replace(link, usable=False) if is_slow(a, b) else link for link, a, b in ends]
+    return algo_fc(Mesh(mesh.nodes.values(), links), weights)
+
+
+def makespan_of(tree: Tree, default: float, volume: Floats) -> float:
+    """Give the seconds that a cycle takes to carry so many bytes for each direction and router."""
+    length = _lengths(tree, default, volume)
+    return tree.makespan(tree.order(length, 0.0), length)
+
+
+def better_forest(
+    start: Tree, default: float, volume: Floats, seed: int, goes_on: Callable[[], bool]
+) -> Tree:
+    """Move routers to other parents for as long as that shortens the cycle."""
+
+    def cost(tree: Tree) -> float:
+        total = float(_lengths(tree, default, volume).sum())
+        return makespan_of(tree, default, volume) + _TOTAL_SHARE * total
+
+    best, least, random = start, cost(start), Random(seed)
+    moves = [(node, up) for node in start.deepest_first.tolist() for up in start.radios.links[node]]
+    random.shuffle(moves)
+    since_gain = turn = 0
+    while since_gain < len(moves) and goes_on():
+        (node, up), turn, since_gain = moves[turn % len(moves)], turn + 1, since_gain + 1
+        above = up
+        while above >= 0 and above != node:
+            above = best.parent[above]
+        if above == node or up == best.parent[node]:
+            continue
+        parent = best.parent.copy()
+        parent[node] = up
+        if (found := cost(tree := Tree(start.radios, parent))) < least:
+            best, least, since_gain = tree, found, 0
+    return best
+
+
+def _lengths(tree: Tree, default: float, volume: Floats) -> Floats:
+    load = tree.load(Costs.of(tree.mbps(default)), tree.on_air, 1.0)
+    return layout.lengths(load, volume.ravel().astype(np.float64))
+
+
+def _cost(link: tuple[int, float | None], default: float) -> int:
+    channel, mbps = link
+    return (
+        hop_microseconds(mbps, cable=True)
+        if channel == CABLE
+        else hop_microseconds(mbps or default)
+    )
+
+
+def _shortest_paths(
+    radios: Radios, gateways: list[int], default: float, keep: Ints | None = None
+) -> tuple[Ints, list[float]]:
+    parent, distance = np.full(radios.size, NO_PARENT, np.int32), [math.inf] * radios.size
+    frontier = [(False, 0.0, gateway, NO_PARENT) for gateway in gateways]
+    while frontier:
+        _, cost, node, up = heapq.heappop(frontier)
+        if distance[node] == math.inf:
+            parent[node], distance[node] = up, cost
+            for other, link in radios.links[node].items():
+                if distance[other] == math.inf:
+                    moves = keep is not None and keep[other] != node
+                    heapq.heappush(frontier, (moves, cost + _cost(link, default), other, node))
+    return parent, distance

@@ -1,0 +1,152 @@
+"""The hot loops of a cycle: placing windows, and filling the period fairly.
+
+A window is a number: its direction times the nodes, plus its link. Once the windows have an order,
+each starts when the conflicting ones before it have ended, and the makespan is a longest path.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meshslot_controller.planning.airtime.conflicts import Lists
+from meshslot_controller.planning.kernel import Ints, kernel
+
+Floats = NDArray[np.float64]
+
+_HALVINGS, _LEVELS = 24, 8
+"""Routers that still could get more after so many bottlenecks keep the last one's rate."""
+_TIGHT = 1e-4
+
+
+class Load(NamedTuple):
+    """What turns the routers' rates into the windows' lengths. Arrays are by window."""
+
+    parent: Ints
+    deepest_first: Ints
+    fixed: Floats
+    """Seconds, or 0 where there is no window."""
+    per_rate: Floats
+    """The seconds in each cycle that a byte a second takes."""
+    reverse_share: float
+    """What one direction needs of the other's rate, for TCP's acknowledgements."""
+
+
+@kernel
+def lengths(load: Load, rate: Floats) -> Floats:
+    size = len(load.parent)
+    total = np.empty(2 * size)
+    for flow in range(2 * size):
+        total[flow] = max(rate[flow], load.reverse_share * rate[(flow + size) % (2 * size)])
+    for node in load.deepest_first:
+        total[load.parent[node]] += total[node]
+        total[size + load.parent[node]] += total[size + node]
+    for window in range(2 * size):
+        total[window] = load.fixed[window] + load.per_rate[window] * total[window]
+    return total
+
+
+@kernel
+def earliest_ends(around: Lists, order: Ints, length: Floats) -> Floats:
+    size = len(around.first) - 1
+    end, free_at = np.zeros(2 * size), np.zeros(size)
+    for window in order:
+        link, start = window % size, 0.0
+        for entry in range(around.first[link], around.first[link + 1]):
+            start = max(start, free_at[around.items[entry]])
+        end[window] = free_at[link] = start + length[window]
+    return end
+
+
+@kernel
+def latest_ends(around: Lists, order: Ints, start: Floats, last: float) -> Floats:
+    """Give the time until which each window could go on without moving another."""
+    size = len(around.first) - 1
+    end, taken_from = np.zeros(2 * size), np.full(size, last)
+    for place in range(len(order) - 1, -1, -1):
+        window = order[place]
+        link, end[window] = window % size, last
+        for entry in range(around.first[link], around.first[link + 1]):
+            end[window] = min(end[window], taken_from[around.items[entry]])
+        taken_from[link] = start[window]
+    return end
+
+
+@kernel
+def first_fit(around: Lists, parent: Ints, links: Ints, length: Floats, in_step: bool) -> Floats:
+    """Give each link of one direction, in turn, the first time that is free for long enough.
+
+    This is Algo-PB's colouring with hops of unequal lengths. `in_step` keeps each hop after its
+    parent's; without it a hop may use the start of the next cycle instead.
+    """
+    start = np.full(len(parent), -1.0)
+    for link in links:
+        at, moved = 0.0, True
+        if in_step and start[parent[link]] >= 0:
+            at = start[parent[link]] + length[parent[link]]
+        while moved:
+            moved = False
+            for entry in range(around.first[link], around.first[link + 1]):
+                other = around.items[entry]
+                end = start[other] + length[other]
+                if start[other] >= 0 and start[other] < at + length[link] and at < end:
+                    at, moved = end, True
+        start[link] = at
+    return start
+
+
+@kernel
+def most_wraps(parent: Ints, deepest_first: Ints, start: Floats) -> int:
+    """Count how often, on the worst path, a packet has to wait for the next cycle."""
+    wraps, most = np.zeros(len(parent), np.int64), 0
+    for node in deepest_first:
+        up = parent[node]
+        total = wraps[node] + (0 <= start[node] < start[up])
+        wraps[up], most = max(wraps[up], total), max(most, total)
+    return most
+
+
+@kernel
+def fill(
+    around: Lists, order: Ints, load: Load, want: Floats, weight: Floats, seconds: float
+) -> Floats:
+    """Give max-min fair rates at which the windows, in this order, take no more than `seconds`.
+
+    All rates rise together until the longest path is full. Those that it holds back stay, and
+    the others go on.
+    """
+    size = len(load.parent)
+    rate, rising = np.zeros(2 * size), want > 0
+    backwards, level = order[::-1].copy(), 0.0
+    for _ in range(_LEVELS):
+        low, high = level, level
+        for flow in range(2 * size):
+            if rising[flow]:
+                high = max(high, want[flow] / weight[flow])
+        for step in range(_HALVINGS + 2):
+            # Rates span many orders of magnitude, so it is the ratio that is halved.
+            level = (
+                np.sqrt(max(low, 1e-3) * high) if 0 < step <= _HALVINGS else low if step else high
+            )
+            for flow in range(2 * size):
+                if rising[flow]:
+                    rate[flow] = min(want[flow], level * weight[flow])
+            length = lengths(load, rate)
+            end = earliest_ends(around, order, length)
+            if end.max() > seconds:
+                high = level
+            elif step:
+                low = level
+            else:
+                return rate
+        to_end = earliest_ends(around, backwards, length)
+        held = np.zeros(2 * size, np.bool_)
+        for window in order:
+            held[window] = end[window] + to_end[window] - length[window] > seconds * (1 - _TIGHT)
+        for place in range(len(load.deepest_first) - 1, -1, -1):
+            node = load.deepest_first[place]
+            held[node] |= held[load.parent[node]]
+            held[size + node] |= held[size + load.parent[node]]
+        for flow in range(2 * size):
+            rising[flow] &= not held[flow] and not held[(flow + size) % (2 * size)]
+    return rate
