@@ -10,7 +10,7 @@ import pytest
 from meshslot_controller.formats.plan_file import plan_to_json, read_plan
 from meshslot_controller.planning import plan, verify
 from meshslot_protocol.errors import InputError
-from support.mesh_files import SAMPLES, read, save
+from support.mesh_files import DUMPS, SAMPLES, read, save
 
 ROUNDS = 250
 SCRAPS = [
@@ -26,6 +26,7 @@ KEYS = [
     *("id", "type", "properties", "nodes", "links", "collection", "topology", "protocol"),
     *("gateway", "antennas", "demand", "streams", "usable", "csi", "cost", "label", "router_id"),
     *("node_id", "site_name", "vpn", "source_tq", "unreachable", "parents", "packets"),
+    *("mbps", "channel", "wired", "signal", "status", "quality", "local_addresses", "wifi", "tq"),
 ]
 
 
@@ -47,7 +48,7 @@ def with_words_changed(text, random):
 
 
 def with_values_changed(text, random):
-    if not text.startswith("{"):
+    if not text.startswith("{") or "}\n{" in text:
         return with_words_changed(text, random)
     holders = [document := json.loads(text)]
     for holder in holders:
@@ -59,9 +60,9 @@ def with_values_changed(text, random):
     return json.dumps(document).encode()
 
 
-def fuzz(text, use, folder):
+def fuzz(text, use, folder, rounds=ROUNDS):
     random, outcomes = Random(text), Counter()
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         change = random.choice([with_bytes_changed, with_words_changed, with_values_changed])
         data = change(text, random)
         try:
@@ -73,7 +74,7 @@ def fuzz(text, use, folder):
             raise
         assert all(line.startswith(str(folder)) and line.isprintable() for line in said), data
         outcomes[outcome] += 1
-    assert min(outcomes["read"], outcomes["refused"]) > ROUNDS / 10
+    assert min(outcomes["read"], outcomes["refused"]) > rounds / 10
 
 
 @pytest.mark.parametrize("sample", SAMPLES)
@@ -84,6 +85,12 @@ def test_meshes(tmp_path, sample):
         return warnings.splitlines()
 
     fuzz(SAMPLES[sample], use, tmp_path)
+
+
+@pytest.mark.parametrize("dump", DUMPS)
+def test_dumps(tmp_path, dump):
+    text, first = DUMPS[dump]
+    fuzz(text, lambda data: read(tmp_path, data, gateways=(first,))[1].splitlines(), tmp_path, 120)
 
 
 def test_saved_plans(tmp_path):

@@ -5,7 +5,17 @@ import unicodedata
 
 import pytest
 
-from support.mesh_files import CSV, GRAPHML, SAMPLES, is_the_sample, netjson, pairs, read
+from support.mesh_files import (
+    CSV,
+    DUMPS,
+    GRAPHML,
+    SAMPLES,
+    is_a_chain,
+    is_the_sample,
+    netjson,
+    pairs,
+    read,
+)
 
 SAVED_AS = {
     "plain": str.encode,
@@ -26,6 +36,15 @@ def test_every_format_in_every_encoding(tmp_path, sample):
     for way, encode in SAVED_AS.items():
         mesh, warnings = read(tmp_path, encode(SAMPLES[sample]))
         assert is_the_sample(mesh), way
+        assert not warnings, way
+
+
+@pytest.mark.parametrize("dump", DUMPS)
+def test_every_dump_in_every_encoding(tmp_path, dump):
+    text, first = DUMPS[dump]
+    for way, encode in SAVED_AS.items():
+        mesh, warnings = read(tmp_path, encode(text), gateways=(first,))
+        assert is_a_chain(mesh), way
         assert not warnings, way
 
 

@@ -5,16 +5,21 @@ import gzip
 import pytest
 
 from meshslot_controller.formats import read_mesh
-from meshslot_controller.formats.document import MAX_FILE_BYTES
-from meshslot_controller.formats.values import MAX_ENTRIES
+from meshslot_controller.formats.limits import MAX_ENTRIES, MAX_FILE_BYTES
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.limits import MAX_NODES
-from support.mesh_files import CSV, GRAPHML, SAMPLES, netjson, read
+from support.mesh_files import CSV, DUMPS, GRAPHML, SAMPLES, is_the_sample, netjson, read
 
 
 def stating(**properties):
     graph = netjson()
     graph["nodes"][1]["properties"] = properties
+    return graph
+
+
+def linking(**properties):
+    graph = netjson()
+    graph["links"][0]["properties"] = properties
     return graph
 
 
@@ -27,6 +32,7 @@ def refusal(folder, content, **options):
     return cause
 
 
+CROWD = "{" + " ".join(f"n{number}" for number in range(1200)) + "}"
 REFUSALS = [
     ("", "the file is empty"),
     (b"\xef\xbb\xbf \r\n", "the file is empty"),
@@ -37,9 +43,26 @@ REFUSALS = [
     ({"type": "NetworkCollection", "collection": []}, "holds no NetworkGraph"),
     ('{"nodes": [],}', "line 1, column 14: not valid JSON"),
     ("// mesh\n" + SAMPLES["netjson"].replace("{\n", "{", 1), "line 2: JSON starts here"),
-    ("from,to\n" + "a,b\n" * MAX_ENTRIES, "there are 2000001 lines, over the limit of 2000000"),
-    (f'{{"nodes": [{"0," * MAX_ENTRIES}0]}}', "there are 2000001 items in nodes, over the limit"),
-    ("<graphml>" + "<a></a>" * (MAX_ENTRIES + 1), "XML elements, over the limit"),
+    ("from,to\n" + "a,b\n" * MAX_ENTRIES, "more lines than the limit of 2000000"),
+    (f'{{"nodes": [{"0," * MAX_ENTRIES}0]}}', "more items in nodes than the limit"),
+    ("<graphml>" + "<a></a>" * (MAX_ENTRIES + 1), "more XML elements than the limit"),
+    (f"[{'{},' * MAX_ENTRIES}{{}}]", "more JSON objects and lists than the limit of 2000000"),
+    (f"[{'{},' * 5000}{{}}]", "more members of the collection than the limit of 1000"),
+    ({f"key{n}": 0 for n in range(10_001)}, "more keys in one object than the limit of 10000"),
+    ("<graphml " + "=" * 4_000_001, "more XML attributes than the limit of 4000000"),
+    ("from,to\n" + ("," * 10_000 + "\n") * 1000, "more cells than the limit of 10000000"),
+    ("from,to\n" + "a" * 100_001, "line 2 is longer than the limit of 100000"),
+    (netjson(["a" * 1001], []), "not within the limit of 1000 characters"),
+    (netjson() | {"links": [{}] * 200_001}, "more to skip than the limit of 200000 entries"),
+    ("graph {" + "{" * 1000, "line 1: the DOT is nested too deeply"),
+    ("graph {\n a -- ] }", "line 2: not valid DOT: ']' is out of place"),
+    (f"graph {{ {CROWD} -- {CROWD} }}", "more links than the limit of 1250000"),
+    ("Von,Nach\nhall,barn\n", "starts with 'Von' and 'Nach', which are no known headings"),
+    ("the mill barn {}\n", "line 1: 'the mill barn' is not two names"),
+    (linking(mbps=0), "links[0]: mbps is 0, not a number from 0.01 to 400000"),
+    (linking(mbps="1,200"), "links[0]: mbps is '1,200', not a clear number"),
+    (linking(wired="perhaps"), "links[0]: wired is 'perhaps', not true or false"),
+    ('<cnml><class network_description="nodes"/></cnml>', "export the zone as `detail`"),
     ("[" * 100_000, "nested too deeply"),
     ('<?xml version="1.0"?>' + "<a>" * 100_000, "line 1: the XML is nested too deeply"),
     ('<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "entity and attribute declarations are refused"),
@@ -69,8 +92,22 @@ def test_the_cause_is_named(tmp_path, content, cause):
 @pytest.mark.parametrize("sample", [name for name in SAMPLES if name != "csv"])
 def test_a_file_cut_off_anywhere_says_so(tmp_path, sample):
     data = SAMPLES[sample].rstrip().encode()
-    for length in range(2, len(data), 7):
+    for length in range(data.find(b"{") + 2 if sample == "dot" else 2, len(data), 7):
         assert "cut off" in refusal(tmp_path, data[:length]), length
+
+
+@pytest.mark.parametrize("dump", DUMPS)
+def test_a_dump_that_is_cut_off_within_a_line_says_so(tmp_path, dump):
+    text, first = DUMPS[dump]
+    text = text.partition("Table: HNA")[0].rstrip()
+    for length in range(max(text.index("\n"), 20), len(text), 1 + len(text) // 200):
+        by_lines = dump in ("txtinfo", "vis lines", "networkx")
+        if not (by_lines and "\n" in text[length - 1 : length + 1]):
+            assert "cut off" in refusal(tmp_path, text[:length], gateways=(first,)), text[:length]
+
+
+def test_marks_inside_strings_count_against_no_limit(tmp_path):
+    assert is_the_sample(read(tmp_path, netjson() | {"label": '"' + "[" * MAX_ENTRIES})[0])
 
 
 def test_the_limits_on_size(tmp_path):

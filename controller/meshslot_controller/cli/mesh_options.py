@@ -13,14 +13,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from meshslot_controller.formats import ReadOptions, read_mesh
+from meshslot_controller.formats import ReadOptions, Topology, read_topology
 from meshslot_protocol.command import tell
 from meshslot_protocol.limits import MAX_ANTENNAS
 
 if TYPE_CHECKING:
     from meshslot_controller.planning import Mesh
 
-MESH_HELP = "NetJSON, meshviewer.json, Terragraph topology, GraphML or a CSV edge list."
+MESH_HELP = (
+    "NetJSON, CSV, GraphML, DOT, a networkx edge list, a Freifunk map, "
+    "or a dump of OLSR, batadv-vis, Guifi or Terragraph."
+)
 
 MeshFile = Annotated[Path, typer.Argument(metavar="MESH", help=MESH_HELP, readable=False)]
 
@@ -48,7 +51,7 @@ Gateway = Annotated[
     list[str] | None, _option("Make this node a gateway too. May be repeated.", metavar="ID")
 ]
 LinkTypes = Annotated[
-    str, _option("The types of link that are radio links, with commas between.", metavar="TYPES")
+    str, _option("The types of link to plan with, with commas between.", metavar="TYPES")
 ]
 MinQuality = Annotated[
     float, _option("The quality, 0 to 1, that a link needs both ways to carry data.", metavar="Q")
@@ -90,4 +93,9 @@ def mesh_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def load_mesh(path: Path, options: ReadOptions) -> "Mesh":
     """Read a mesh, and say on standard error what was skipped."""
-    return read_mesh(path, options, lambda message: tell(f"warning: {message}"))
+    return load_topology(path, options).mesh
+
+
+def load_topology(path: Path, options: ReadOptions) -> Topology:
+    """Do the same, and keep the nodes' names and the links' signal strengths."""
+    return read_topology(path, options, lambda message: tell(f"warning: {message}"))

@@ -4,8 +4,9 @@ The planning package is imported late here, so that help and the refusal of a ba
 for numba.
 """
 
-from meshslot_controller.formats.detect import read_mesh
+from meshslot_controller.formats.detect import read_mesh, read_topology
+from meshslot_controller.formats.draft import Topology
 from meshslot_controller.formats.netjson import to_netjson
 from meshslot_controller.formats.options import ReadOptions
 
-__all__ = ["ReadOptions", "read_mesh", "to_netjson"]
+__all__ = ["ReadOptions", "Topology", "read_mesh", "read_topology", "to_netjson"]

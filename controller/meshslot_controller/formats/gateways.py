@@ -8,7 +8,9 @@ from meshslot_controller.formats.values import respeller
 from meshslot_protocol.errors import InputError, printable
 
 _SUGGESTIONS = 3
+_UPLINKS = 12
 _CANDIDATES = 20
+_LINKS = 200_000
 
 
 def settle_gateways(draft: Draft) -> set[str]:
@@ -17,11 +19,17 @@ def settle_gateways(draft: Draft) -> set[str]:
         draft.describe(_find(name, draft), {"gateway": True})
     if gateways := {name for name, stated in draft.nodes.items() if stated.get("gateway")}:
         return gateways
+    if draft.unclear_gateway:
+        raise InputError(
+            f"{draft.unclear_gateway}: gateway is in a link's row, so it could mean either end; "
+            "head the column source_gateway or target_gateway, and other nodes' columns likewise"
+        )
     raise InputError(f"no node is a gateway; name one or more with --gateway ID. {_advice(draft)}")
 
 
 def _find(name: str, draft: Draft) -> str:
-    matches = [name] if name in draft.nodes else sorted(draft.aliases[name] if name else ())
+    owner = draft.owner(name)
+    matches = [owner] if owner in draft.nodes else sorted(draft.aliases[name] if name else ())
     if len(matches) == 1:
         return matches[0]
     if matches:
@@ -36,12 +44,18 @@ def _find(name: str, draft: Draft) -> str:
 
 
 def _advice(draft: Draft) -> str:
-    if uplinks := sorted(draft.uplinks & draft.nodes.keys())[:_SUGGESTIONS]:
-        return "These announce a default route: " + " ".join(map(_flag, uplinks))
+    linked = {end for ends in draft.links.carrying() for end in ends}
+    for why, names in draft.uplinks.items():
+        if uplinks := sorted(linked.intersection(map(draft.owner, names))):
+            more = f" and {len(uplinks) - _UPLINKS} more" if len(uplinks) > _UPLINKS else ""
+            return f"These {why}: {' '.join(map(_flag, uplinks[:_UPLINKS]))}{more}"
 
     import networkx as nx
 
-    graph = nx.Graph(sorted(draft.carrying_links()))
+    links = list(draft.links.carrying())
+    if len(links) > _LINKS:
+        return f"The first node is {_flag(links[0][0])}"
+    graph = nx.Graph(sorted(links))
     parts = sorted(nx.connected_components(graph), key=len, reverse=True)[:_SUGGESTIONS]
     if not parts:
         return "No link is usable either: see --link-types and --min-quality"

@@ -3,81 +3,70 @@
 networkx's reader would expand entities, give no line numbers, and invent the nodes of stray edges.
 """
 
+from collections import Counter
 from collections.abc import Iterator
-from xml.etree.ElementTree import Element, TreeBuilder
-from xml.parsers import expat
+from xml.etree.ElementTree import Element
 
-from meshslot_controller.formats.draft import Draft, node_properties
-from meshslot_controller.formats.values import Record, check_entries
-from meshslot_protocol.errors import InputError
-
-_MAX_DEPTH = 100
-_PLACE = " place"  # No attribute of the file can have this name.
-_CUT_OFF = {
-    expat.errors.codes[message]
-    for message in (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN)
-}
+from meshslot_controller.formats.document import PLACE
+from meshslot_controller.formats.draft import Draft
+from meshslot_controller.formats.edges import EDGE_KEYS, add_edge
+from meshslot_controller.formats.limits import MAX_NAME
+from meshslot_controller.formats.properties import LINK_KEYS, NODE_KEYS, label_of, node_properties
+from meshslot_controller.formats.values import Record, plain_key
 
 
-def read_graphml(text: str, draft: Draft) -> None:
-    check_entries(text.count("<") - text.count("</"), "XML elements")
-    root = _parse(text)
-    if root.tag != "graphml":
-        raise InputError(f"the XML is <{root.tag}>, not <graphml>")
+def read_graphml(root: Element, draft: Draft) -> None:
+    drawn = _drawn_names(root)
     for element, node in _records(root, "node"):
+        draft.spelling.check(node, NODE_KEYS)
         name, stated = node.name("id"), node_properties(node)
         if name is not None and not stated and element.find("graph") is not None:
             draft.leave_out(name, "group{s} around other nodes")
+        elif name in drawn:
+            draft.add_node(drawn[name], stated, node.place, label_of(node))
+            draft.aliases[name].add(drawn[name])
         else:
-            label = node.text("label") or node.text("name") or element.findtext(".//NodeLabel", "")
-            draft.add_node(name, stated, node.place, label.strip())
+            if label := _drawn_label(element):
+                draft.summary.add("kept", "id{s} for a label that is not unique", repr(label))
+            draft.add_node(name, stated, node.place, label_of(node) or label)
     for _, edge in _records(root, "edge"):
-        draft.add_edge(edge)
+        draft.spelling.check(edge, LINK_KEYS)
+        for end in "source", "target":
+            edge.fields[end] = drawn.get(name := edge.name(end) or "", name)
+        add_edge(edge, draft)
     for hyperedge in root.iter("hyperedge"):
-        draft.summary.add("skipped", "hyperedge{s}", hyperedge.attrib[_PLACE])
+        draft.summary.add("skipped", "hyperedge{s}", hyperedge.attrib[PLACE])
+
+
+def _drawn_names(root: Element) -> dict[str, str]:
+    """Name nodes by their labels in yEd, whose ids its users never see and each save may change."""
+    nodes = (node for node in root.iter("node") if node.find("graph") is None)
+    labels = {node.get("id", ""): _drawn_label(node) for node in nodes}
+    uses = Counter(labels.values())
+    unique = {name: label for name, label in labels.items() if label and uses[label] == 1}
+    kept = labels.keys() - unique.keys()
+    # A label that is another node's id would merge the two.
+    return {} if kept & set(unique.values()) else unique
+
+
+def _drawn_label(node: Element) -> str:
+    for part in (part for data in node.findall("data") for part in data.iter()):
+        if part.tag in ("NodeLabel", "Label", "Label.Text"):
+            text = (part.get("Text") or part.text or "").strip()
+            if text:
+                return " ".join(text[:MAX_NAME].split())
+    return ""
 
 
 def _records(root: Element, tag: str) -> Iterator[tuple[Element, Record]]:
     keys = [key for key in root.findall("key") if key.get("for", "all") in (tag, "all")]
     names = {key.get("id", ""): key.get("attr.name") or key.get("id", "") for key in keys}
-    defaults = {names[key.get("id", "")]: key.findtext("default") for key in keys}
-    defaults = {name: value for name, value in defaults.items() if value}
+    defaults = {plain_key(names[key.get("id", "")]): key.findtext("default") for key in keys}
+    defaults = {key: defaults[key] for key in (*EDGE_KEYS, *NODE_KEYS) if defaults.get(key)}
     for element in root.iterfind(f".//graph/{tag}"):
         data = {
             names.get(key := item.get("key", ""), key): item.text
             for item in element.findall("data")
         }
-        place = element.attrib.pop(_PLACE)
+        place = element.attrib.pop(PLACE)
         yield element, Record(defaults | data | element.attrib, place)
-
-
-def _parse(text: str) -> Element:
-    """Build the tree, with tags stripped of their prefixes and each element's line noted."""
-    parser, builder = expat.ParserCreate(), TreeBuilder()
-    open_tags: list[str] = []
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        attributes[_PLACE] = f"line {parser.CurrentLineNumber}"
-        open_tags.append(tag.rpartition(":")[2])
-        if len(open_tags) > _MAX_DEPTH:
-            raise InputError(f"{attributes[_PLACE]}: the XML is nested too deeply")
-        builder.start(open_tags[-1], attributes)
-
-    def refuse_declaration(*_: object) -> None:
-        # A few entities or default attributes can expand to gigabytes, and GraphML needs none.
-        raise InputError(
-            f"line {parser.CurrentLineNumber}: XML entity and attribute declarations are refused"
-        )
-
-    parser.StartElementHandler = start
-    parser.EndElementHandler = lambda _: builder.end(open_tags.pop())
-    parser.CharacterDataHandler = builder.data
-    parser.EntityDeclHandler = parser.AttlistDeclHandler = refuse_declaration
-    try:
-        # Blank lines before the declaration are an error to XML, but plain in their meaning.
-        parser.Parse(text.replace("<?xml ", "<?was ", 1), True)
-    except expat.ExpatError as error:
-        cause = f"not valid XML: {expat.ErrorString(error.code)}"
-        cause = "the XML is cut off" if error.code in _CUT_OFF else cause
-        raise InputError(f"line {error.lineno}, column {error.offset + 1}: {cause}") from None
-    return builder.close()

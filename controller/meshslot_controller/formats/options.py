@@ -17,7 +17,7 @@ class ReadOptions:
     gateways: tuple[str, ...] = ()
     """Gateways besides those that the file marks."""
     link_types: tuple[str, ...] = ("wifi",)
-    """The types that are radio links, in formats that give each link a type."""
+    """The types of link to plan with, in formats that give each link a type."""
     min_quality: float = 0.3
     """The quality that a link needs in both directions to carry data, where a file gives it."""
 

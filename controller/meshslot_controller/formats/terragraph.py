@@ -4,6 +4,7 @@
 """
 
 from meshslot_controller.formats.draft import Draft
+from meshslot_controller.formats.properties import link_properties
 from meshslot_controller.formats.values import Record
 
 _LINK_TYPES = {"": "wifi", "1": "wifi", "wireless": "wifi", "2": "ethernet"}
@@ -23,7 +24,8 @@ def read_terragraph(topology: Record, draft: Draft) -> None:
         link_type = link.word("link_type").removesuffix(".0")
         if a not in site_of or z not in site_of:
             draft.summary.add("skipped", "link{s} to unknown radios", f"{a!r}-{z!r}")
-        elif site_of[a] != site_of[z] and draft.is_radio(
-            _LINK_TYPES.get(link_type, link_type), link.place
+        elif site_of[a] != site_of[z] and (
+            stated := draft.of_type(_LINK_TYPES.get(link_type, link_type), link.place)
         ):
-            draft.add_link(site_of[a], site_of[z], {}, link.place)
+            stated |= link_properties(link, draft.summary)
+            draft.add_link(site_of[a], site_of[z], stated, link.place)

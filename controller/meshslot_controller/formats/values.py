@@ -5,14 +5,15 @@ import re
 import reprlib
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache
 
+from meshslot_controller.formats.limits import MAX_ENTRIES, MAX_KEYS, MAX_NAME, check_limit
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.limits import MAX_NODES
 
-MAX_ENTRIES = 2_000_000
-"""Lines of a table or items of a list. Counted first, as reading more would take minutes."""
+ADDRESS = re.compile(r"[0-9a-f]{12}|[0-9a-f]*+([.:][0-9a-f]*+){2,8}", re.IGNORECASE)
+"""A MAC or IP address, loosely."""
 
 _BLANKS = {"", "-", "null", "none", "nan", "na", "n/a", "#n/a"}
 _TRUE = {"true", "t", "yes", "y", "on", "x", "1", "1.0"}
@@ -21,18 +22,15 @@ _FALSE = {"false", "f", "no", "n", "off", "0", "0.0"}
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _UNSEEN = re.compile("[\0\xad\u200b\u200e\u200f\u2060\ufeff]")
 _THOUSANDS_SPACE = re.compile(r"(?<=\d)\s(?=\d{3}\b)")
+_UNIT = re.compile(r"(dbm|mbps|mbit/s|mb/s)$")
+_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_WORD = re.compile(r"[^\W_]+")
 
 
 @lru_cache(maxsize=1024)
 def plain_key(key: str) -> str:
     """Make `Uplink Demand`, `uplink-demand` and `uplinkDemand` all `uplink_demand`."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", key).lower()
-    return "_".join(re.findall(r"[^\W_]+", words))
-
-
-def check_entries(count: int, what: str) -> None:
-    if count > MAX_ENTRIES:
-        raise InputError(f"there are {count} {what}, over the limit of {MAX_ENTRIES}")
+    return "_".join(_WORD.findall(_HUMP.sub(" ", key[:MAX_NAME]).lower()))
 
 
 @lru_cache(maxsize=MAX_NODES)
@@ -56,11 +54,16 @@ def respeller(names: Iterable[str]) -> Callable[[str], str]:
 
 
 def to_number(value: object) -> float | None:
-    """Read a number, perhaps with a decimal comma or a per cent sign. None if it is none."""
+    """Read a number, perhaps with a decimal comma, a unit or a per cent sign, or give None."""
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         return None
-    text = str(value).strip().lower().replace(",", ".").replace("∞", "inf")
-    text = _THOUSANDS_SPACE.sub("", text)
+    if isinstance(value, str) and len(value) > MAX_NAME:
+        return None
+    try:
+        return float(value)
+    except (ValueError, OverflowError):
+        text = str(value).strip().lower().replace(",", ".").replace("∞", "inf")
+    text = _UNIT.sub("", _THOUSANDS_SPACE.sub("", text)).replace("\N{MINUS SIGN}", "-")
     try:
         number = float(text.removesuffix("%").replace("infinite", "inf"))
     except ValueError:
@@ -72,8 +75,9 @@ class Record:
     """One object or row of a file. Its readers give None for a value that is not stated."""
 
     def __init__(self, fields: object, place: str = "") -> None:
-        if not isinstance(fields, Mapping):
+        if not isinstance(fields, dict):
             raise InputError(f"{place or 'the file'} is {reprlib.repr(fields)}, not an object")
+        check_limit(len(fields), MAX_KEYS, "keys in one object")
         self.fields = {plain_key(key): value for key, value in fields.items()}
         self.place = place
 
@@ -92,19 +96,34 @@ class Record:
     def name(self, key: str) -> str | None:
         """Read an id. Text is kept as it is, as `none` and `007` are good names."""
         value = self.fields.get(key)
+        if isinstance(value, str) and 0 < len(value) <= MAX_NAME and value.isascii():
+            return value
         if value is None or value == "" or (isinstance(value, float) and math.isnan(value)):
             return None
         if isinstance(value, bool) or not isinstance(value, str | int | float):
             raise self.refuse(key, "text or a number")
         name = str(int(value) if isinstance(value, float) and value.is_integer() else value)
+        if len(name) > MAX_NAME:
+            raise self.refuse(key, f"within the limit of {MAX_NAME} characters")
         if not name.isascii() and re.search("[\ud800-\udfff]", name):
             raise self.refuse(key, "valid Unicode")
         return name
 
+    def names(self, key: str) -> list[str]:
+        """Read a list of addresses, or a text of several, and pass over anything else."""
+        items = self.get(key)
+        if isinstance(items, str):
+            items = re.split(r"[\s,;]+", items, maxsplit=MAX_KEYS)
+        if not isinstance(items, list):
+            return []
+        check_limit(len(items), MAX_KEYS, "addresses of one node")
+        return [item for item in items if isinstance(item, str) and item]
+
     def text(self, key: str) -> str:
         """Read text that is not worth a refusal. Empty if there is none."""
-        value = self.get(key)
-        return str(value).strip() if isinstance(value, str | int | float) else ""
+        if (value := self.get(key)) is None or isinstance(value, list | dict):
+            return ""
+        return str(value).strip()[:MAX_NAME]
 
     def word(self, key: str) -> str:
         return self.text(key).lower()
@@ -119,6 +138,8 @@ class Record:
     def number(self, key: str, low: float, high: float) -> float | None:
         if (value := self.get(key)) is None:
             return None
+        if high > 1:
+            self._refuse_ambiguous(key)
         if (number := to_number(value)) is None or not low <= number <= high:
             raise self.refuse(key, f"a number from {low:g} to {high:g}")
         return number
@@ -126,8 +147,7 @@ class Record:
     def count(self, key: str, low: int = 0, high: float = math.inf) -> int | None:
         if (value := self.get(key)) is None:
             return None
-        if isinstance(value, str) and _AMBIGUOUS.fullmatch(value.strip()):
-            raise self.refuse(key, "a clear number; write it without a separator")
+        self._refuse_ambiguous(key)
         number = to_number(value)
         if number is None or not number.is_integer() or not low <= number <= high:
             limit = "up" if high == math.inf else f"to {high}"
@@ -143,10 +163,15 @@ class Record:
         items = self.get(key) or []
         if not isinstance(items, list):
             raise self.refuse(key, "a list")
-        check_entries(len(items), f"items in {self._inside(key)}")
+        inside = self._inside(key)
+        check_limit(len(items), MAX_ENTRIES, f"items in {inside}")
         for number, item in enumerate(items):
             if item is not None:
-                yield Record(item, f"{self._inside(key)}[{number}]")
+                yield Record(item, f"{inside}[{number}]")
+
+    def _refuse_ambiguous(self, key: str) -> None:
+        if isinstance(value := self.fields[key], str) and _AMBIGUOUS.fullmatch(value.strip()):
+            raise self.refuse(key, "a clear number; write it without a separator or trailing zeros")
 
     def _inside(self, key: str) -> str:
         return f"{self.place}.{key}" if self.place else key
