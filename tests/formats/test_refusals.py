@@ -54,6 +54,9 @@ REFUSALS = [
     ("from,to\n" + "a" * 100_001, "line 2 is longer than the limit of 100000"),
     (netjson(["a" * 1001], []), "not within the limit of 1000 characters"),
     (netjson() | {"links": [{}] * 200_001}, "more to skip than the limit of 200000 entries"),
+    ("<graphml><!--" + "a" * 17 * 2**20, "more bytes in one XML tag than the limit"),
+    ("from,to\n" + "a,b\n" * 200_003, "more repeats of links than the limit of 200000"),
+    ("Table: Links\n" * 500_001, "more lines of txtinfo than the limit of 500000"),
     ("graph {" + "{" * 1000, "line 1: the DOT is nested too deeply"),
     ("graph {\n a -- ] }", "line 2: not valid DOT: ']' is out of place"),
     (f"graph {{ {CROWD} -- {CROWD} }}", "more links than the limit of 1250000"),
@@ -104,6 +107,11 @@ def test_a_dump_that_is_cut_off_within_a_line_says_so(tmp_path, dump):
         by_lines = dump in ("txtinfo", "vis lines", "networkx")
         if not (by_lines and "\n" in text[length - 1 : length + 1]):
             assert "cut off" in refusal(tmp_path, text[:length], gateways=(first,)), text[:length]
+
+
+def test_xml_of_many_megabytes_with_a_long_text(tmp_path):
+    text = GRAPHML.replace("<graph ", f"<desc>{'ü' * 9 * 2**20}</desc><graph ")
+    assert is_the_sample(read(tmp_path, text)[0])
 
 
 def test_marks_inside_strings_count_against_no_limit(tmp_path):

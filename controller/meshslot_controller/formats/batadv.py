@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 from meshslot_controller.formats.document import check_json_size, numbered_lines, parse_json
 from meshslot_controller.formats.draft import Draft
+from meshslot_controller.formats.limits import MAX_DUMP_LINES, check_limit
 from meshslot_controller.formats.values import Record, to_number
 
 _Report = tuple[str | None, str | None, float | None, str]
@@ -25,6 +26,7 @@ def read_vis(document: Record, draft: Draft) -> None:
 
 
 def read_vis_lines(text: str, draft: Draft) -> None:
+    check_limit(text.count("\n"), MAX_DUMP_LINES, "lines of batadv-vis")
     check_json_size(text)
     reports: list[_Report] = []
     for number, line in numbered_lines(text):

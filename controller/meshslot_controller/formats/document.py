@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -15,6 +16,8 @@ from meshslot_controller.formats.limits import (
     MAX_ENTRIES,
     MAX_FILE_BYTES,
     MAX_LINE,
+    MAX_TAG_BYTES,
+    MAX_TEXT_BYTES,
     MAX_VALUES,
     check_limit,
 )
@@ -24,6 +27,7 @@ from meshslot_protocol.text import read_text
 PLACE = " place"
 """The attribute that gives an XML element's line. None of the file's can have this name."""
 
+_CHUNK = 2**20
 _CUT_OFF = {
     expat.errors.codes[message]
     for message in (
@@ -41,6 +45,10 @@ def text_of(path: Path) -> Iterator[str]:
     with naming(path):
         if not text or text.isspace():
             raise InputError("the file is empty")
+        if sys.getsizeof(text) > MAX_TEXT_BYTES:
+            raise InputError(
+                "the file is longer than the limit of 64 Mi characters for one with emoji"
+            )
         yield text
 
 
@@ -97,7 +105,7 @@ def parse_xml(text: str) -> Element:
     """Build the tree, with tags stripped of their prefixes and each element's line noted."""
     check_limit(text.count("<") - text.count("</"), MAX_ENTRIES, "XML elements")
     check_limit(text.count("="), MAX_ATTRIBUTES, "XML attributes")
-    parser, builder = expat.ParserCreate(), TreeBuilder()
+    parser, builder = expat.ParserCreate("utf-8"), TreeBuilder()
     open_tags: list[str] = []
 
     def start(tag: str, attributes: dict[str, str]) -> None:
@@ -119,8 +127,13 @@ def parse_xml(text: str) -> Element:
     parser.CharacterDataHandler = builder.data
     parser.EntityDeclHandler = parser.AttlistDeclHandler = refuse_declaration
     try:
-        # Blank lines before the declaration are an error to XML, but plain in their meaning.
-        parser.Parse(text.replace("<?xml ", "<?was ", 1), True)
+        fed = 0
+        for offset in range(0, len(text), _CHUNK):
+            # Blank lines before the declaration are an error to XML, but plain in their meaning.
+            chunk = text[offset : offset + _CHUNK].replace("<?xml ", "<?was ", not offset).encode()
+            parser.Parse(chunk, offset + _CHUNK >= len(text))
+            fed += len(chunk)
+            check_limit(fed - parser.CurrentByteIndex, MAX_TAG_BYTES, "bytes in one XML tag")
     except expat.ExpatError as error:
         cause = f"not valid XML: {expat.ErrorString(error.code)}"
         cause = "the XML is cut off" if error.code in _CUT_OFF else cause

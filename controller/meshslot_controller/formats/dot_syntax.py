@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from meshslot_controller.formats.limits import (
     MAX_DEPTH,
-    MAX_DOT_WORDS,
+    MAX_ENTRIES,
     MAX_LINKS,
     MAX_VALUES,
     check_limit,
@@ -86,7 +86,7 @@ class _Parser:
     def _take(self) -> str:
         taken = self._value
         count, token = next(self._tokens)
-        check_limit(count, MAX_DOT_WORDS, "words and signs of DOT")
+        check_limit(count, MAX_ENTRIES, "words and signs of DOT")
         group = token.lastgroup or ""
         self._value, self._position = token[group], token.start(group)
         if group == "mark" or (group == "word" and self._value.lower() in _KEYWORDS):

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from meshslot_controller.formats.limits import MAX_ENTRIES, check_limit
+from meshslot_controller.formats.limits import MAX_ENTRIES, MAX_SKIPPED, check_limit
 from meshslot_controller.formats.links import Links, is_usable
 from meshslot_controller.formats.options import ReadOptions
 from meshslot_controller.formats.properties import Spelling, Stated
@@ -47,6 +47,7 @@ class Draft:
         """Likely gateways, by the reason."""
         self.unclear_gateway = ""
         """A place that marks a gateway without saying which node it is."""
+        self._repeats = 0
         self._names: dict[str, str] = {}
         self._owners: dict[str, str | None] = {}
 
@@ -61,6 +62,8 @@ class Draft:
             return
         if name in self.nodes:
             self.summary.add("merged", "repeated node{s}", repr(name))
+            self._repeats += 1
+            check_limit(self._repeats, MAX_SKIPPED, "repeats of nodes")
         self.describe(name, stated, label)
 
     def describe(self, name: str, stated: Stated, label: str = "") -> None:

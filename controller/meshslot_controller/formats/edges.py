@@ -14,7 +14,10 @@ _QUALITY_KEYS = (
 _CONDITION_KEYS = frozenset({"type", "link_type", "status", "link_status", *_QUALITY_KEYS})
 EDGE_KEYS = _CONDITION_KEYS | {"source", "target", "cost", "weight", *LINK_KEYS, *SIGNAL_KEYS}
 
-_DOWN = {"down", "offline", "inactive", "disabled", "disconnected", "dead", "broken", "failed"}
+_DOWN = {
+    *("down", "offline", "inactive", "disabled", "disconnected"),
+    *("dead", "broken", "failed", "off", "false"),
+}
 _NOT_BUILT = {"planned", "reserved", "building", "dropped", "removed"}
 
 
@@ -48,7 +51,7 @@ def add_edge(
 def qualities_of(link: Record, summary: Summary) -> list[float]:
     """Give the shares of packets that arrive, under any of the usual names."""
     qualities = []
-    for key in _QUALITY_KEYS:
+    for key in filter(link.fields.__contains__, _QUALITY_KEYS):
         if (value := link.get(key)) is not None:
             if (quality := to_number(value)) is not None and 0 <= quality <= 1:
                 qualities.append(quality)

@@ -1,6 +1,7 @@
 """The data of Freifunk's maps: `meshviewer.json`, and HopGlass's rows and `graph.json`."""
 
 import re
+from collections.abc import Iterator
 
 from meshslot_controller.formats.draft import TUNNEL, TUNNEL_TYPES, Draft
 from meshslot_controller.formats.edges import qualities_of
@@ -33,22 +34,17 @@ def read_meshviewer(document: Record, draft: Draft) -> None:
 
 def read_rows(document: Record, draft: Draft) -> None:
     """Read the rows of OpenWiFiMap that feed HopGlass: one for each node, with its own links."""
-    reports = []
     for row in document.children("rows"):
-        node = row.child("value" if row.get("value") else "doc")
-        name = row.name("id")
-        draft.add_node(name, {}, row.place, node.text("hostname"))
+        draft.add_node(name := row.name("id"), {}, row.place, row.child("value").text("hostname"))
         if name:
             draft.add_addresses(name, [name])  # DNS gives neighbours' names in any case.
-        links = node.children("links" if "links" in node.fields else "neighbors")
-        reports += [(name, link) for link in links]
     # Newer firmware never says which links are wireless.
-    typed = any("wifi" in link.fields for _, link in reports)
-    for name, link in reports:
+    typed = any("wifi" in link.fields for _, link in _reports(document))
+    for name, link in _reports(document):
         link_type = "wifi" if "wifi" in link.fields or not typed else "other"
         if not (stated := draft.of_type(link_type, link.place)):
             continue
-        wifi, olsr = (_part(link, key) for key in ("wifi", "olsr_ipv4"))
+        wifi, olsr = _part(link, "wifi"), _part(link, "olsr_ipv4")
         if signal := signal_of(wifi, draft.summary) or signal_of(link, draft.summary):
             stated["signal"] = signal
         # OLSR's name service calls a node's further addresses mid1.NAME, mid2.NAME and so on.
@@ -56,6 +52,13 @@ def read_rows(document: Record, draft: Draft) -> None:
         draft.mention(neighbour)
         qualities = qualities_of(link, draft.summary) + qualities_of(olsr, draft.summary)
         draft.add_link(name, neighbour, stated, link.place, qualities=qualities, one_way=True)
+
+
+def _reports(document: Record) -> Iterator[tuple[str | None, Record]]:
+    for row in document.children("rows"):
+        name, node = row.name("id"), row.child("value")
+        for link in node.children("links" if "links" in node.fields else "neighbors"):
+            yield name, link
 
 
 def _part(link: Record, key: str) -> Record:

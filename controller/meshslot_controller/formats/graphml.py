@@ -5,14 +5,16 @@ networkx's reader would expand entities, give no line numbers, and invent the no
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from xml.etree.ElementTree import Element
 
 from meshslot_controller.formats.document import PLACE
 from meshslot_controller.formats.draft import Draft
 from meshslot_controller.formats.edges import EDGE_KEYS, add_edge
-from meshslot_controller.formats.limits import MAX_NAME
+from meshslot_controller.formats.limits import MAX_NAME, MAX_SKIPPED
 from meshslot_controller.formats.properties import LINK_KEYS, NODE_KEYS, label_of, node_properties
 from meshslot_controller.formats.values import Record, plain_key
+from meshslot_protocol.limits import MAX_NODES
 
 
 def read_graphml(root: Element, draft: Draft) -> None:
@@ -40,7 +42,9 @@ def read_graphml(root: Element, draft: Draft) -> None:
 
 def _drawn_names(root: Element) -> dict[str, str]:
     """Name nodes by their labels in yEd, whose ids its users never see and each save may change."""
-    nodes = (node for node in root.iter("node") if node.find("graph") is None)
+    # More than these are refused when they are read.
+    listed = islice(root.iter("node"), MAX_NODES + MAX_SKIPPED)
+    nodes = (node for node in listed if node.find("graph") is None)
     labels = {node.get("id", ""): _drawn_label(node) for node in nodes}
     uses = Counter(labels.values())
     unique = {name: label for name, label in labels.items() if label and uses[label] == 1}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from meshslot_controller.formats.limits import MAX_LINKS, check_limit
+from meshslot_controller.formats.limits import MAX_LINKS, MAX_SKIPPED, check_limit
 from meshslot_controller.formats.properties import Stated
 
 Ends = tuple[str, str]
@@ -30,6 +30,9 @@ class Links:
             ends = ends[1], ends[0]
         known = table.get(ends)
         table[ends] = entry if known is None else _better(known, entry)
+        if known is not None:
+            repeats = self._listed - 2 * (len(self.merged) + len(self._one_way))
+            check_limit(repeats, MAX_SKIPPED, "repeats of links")
         return known is not None
 
     def join_directions(self) -> None:

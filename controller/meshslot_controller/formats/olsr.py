@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from meshslot_controller.formats.document import numbered_lines
 from meshslot_controller.formats.draft import DEFAULT_ROUTE, Draft
 from meshslot_controller.formats.edges import qualities_of
-from meshslot_controller.formats.limits import MAX_LINKS, MAX_VALUES, check_limit
+from meshslot_controller.formats.limits import MAX_DUMP_LINES, MAX_VALUES, check_limit
 from meshslot_controller.formats.values import ADDRESS, Record, to_number
 from meshslot_protocol.errors import InputError
 
@@ -42,12 +42,12 @@ def read_jsoninfo(document: Record, draft: Draft) -> None:
 
 def read_txtinfo(text: str, draft: Draft) -> None:
     reports: dict[str, list[_Report]] = {"topology": [], "links": []}
+    check_limit(text.count("\n"), MAX_DUMP_LINES, "lines of txtinfo")
     for table, headings, cells, place in _rows(text, draft):
         if table in reports:
             row = Record(dict(zip(headings, cells, strict=False)), place)
             far, near = cells[:2] if table == "topology" else cells[1::-1]
             reports[table].append(_report(near, far, row, draft))
-            check_limit(len(reports[table]), MAX_LINKS, "links")
         elif table == "mid":
             # Aliases stand apart by tabs or semicolons, and may have their lifetime after a colon.
             aliases = re.sub(r":\d++\.\d++(?!\.)", "", " ".join(cells)).replace(";", " ").split()
