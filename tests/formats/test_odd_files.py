@@ -76,7 +76,12 @@ def test_spreadsheets(tmp_path, text):
 
 
 @pytest.mark.parametrize(
-    "text", ["hall,7\nhall,Küche 1\n7,barn\n", "hall;7;1,5\nhall;Küche 1;2\n7;barn;1"]
+    "text",
+    [
+        "hall,7\nhall,Küche 1\n7,barn\n",
+        '#made today\nhall 7\nhall "Küche 1"\n7 barn \n',
+        "hall;7;1,5\nhall;Küche 1;2\n7;barn;1",
+    ],
 )
 def test_rows_without_a_header(tmp_path, text):
     assert is_the_sample(read(tmp_path, text, gateways=("hall",))[0])
@@ -90,6 +95,11 @@ def test_a_name_that_looks_the_same_is_the_same_node(tmp_path, name):
     assert is_the_sample(mesh)
     assert "1 other spelling of a name ('Küche 1' in line 5)" in warnings
     assert read(tmp_path, netjson(), gateways=(name,))[0].gateways == ["Küche 1", "hall"]
+
+
+def test_names_that_look_like_headings_are_names_if_they_recur(tmp_path):
+    assert is_a_chain(read(tmp_path, "node1,node2\nnode2,node3\n", gateways=("node1",))[0])
+    assert is_a_chain(read(tmp_path, "node1,node2\na,b\nb,c\n", gateways=("a",))[0])
 
 
 def test_likely_slips_in_a_table_are_pointed_out(tmp_path):

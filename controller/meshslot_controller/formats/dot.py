@@ -10,7 +10,7 @@ from meshslot_controller.formats.dot_syntax import Graph, parse_dot
 from meshslot_controller.formats.draft import DEFAULT_ROUTE, Draft
 from meshslot_controller.formats.edges import add_edge
 from meshslot_controller.formats.properties import LINK_KEYS, NODE_KEYS, label_of, node_properties
-from meshslot_controller.formats.values import ADDRESS, Record
+from meshslot_controller.formats.values import ADDRESS, Record, to_number
 
 _DEFAULT_ROUTE = re.compile(r"(0\.0\.0\.0|::)/(0|0\.0\.0\.0)")
 
@@ -32,7 +32,8 @@ def read_dot(text: str, draft: Draft) -> None:
         draft.spelling.check(link, LINK_KEYS)
         if dump:
             link.fields.setdefault("cost", link.fields.get("label"))
-            if link.word("style") == "dashed":  # A neighbour that does not hear us.
+            # olsrd marks so a neighbour that does not hear us, and old ones a broken link.
+            if link.word("style") == "dashed" or to_number(link.get("cost")) == 0:
                 link.fields.setdefault("usable", False)
         add_edge(link, draft, cost_is_etx=dump, one_way=dump)
 

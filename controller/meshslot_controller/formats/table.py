@@ -44,6 +44,10 @@ class Table(NamedTuple):
 
 def find_table(text: str) -> Table:
     table = _with_header(text, _ENDS) or _without_header(text) or _with_header(text, _LIKELY_ENDS)
+    if table is None and (comments := re.match(r"(?:#.*+\n){1,50}", text)):
+        # networkx needs no space after the sign, which elsewhere may start a name.
+        table = _without_header(text[comments.end() :])
+        table = table and table._replace(header_line=comments[0].count("\n"))
     if table is None:
         raise InputError(_what_is_wrong(text))
     check_limit(len(table.columns), MAX_KEYS, "columns")
