@@ -62,9 +62,16 @@ def _shortest(mesh, links, parents, key):
 
 
 def _is_free(mesh, links, parents, slot):
-    for sender in {parents[router] for router, streams in slot.items() if streams}:
-        heard = [other for other in links[sender] if slot.get(other)]
+    def clash(*some):
+        channels = {link.channel for link in some} - {None}
+        return len(channels) < 2 and not any(link.wired for link in some)
+
+    busy = {router: links[router][parents[router]] for router, streams in slot.items() if streams}
+    for router, link in busy.items():
+        sender = parents[router]
+        heard = [u for u, way in links[sender].items() if u in busy and clash(link, way, busy[u])]
         blind = len(heard) > 1 and not all(links[sender][other].csi for other in heard)
-        if slot.get(sender) or blind or sum(map(slot.get, heard)) > mesh.nodes[sender].antennas:
+        receives = sender in busy and clash(link, busy[sender])
+        if receives or blind or sum(map(slot.get, heard)) > mesh.nodes[sender].antennas:
             return False
     return True

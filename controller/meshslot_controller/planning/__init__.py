@@ -9,7 +9,7 @@ from meshslot_controller.planning.mesh import Link, Mesh, Node
 from meshslot_controller.planning.planners import Forest, Planner, load_kernels, plan
 from meshslot_controller.planning.proof import Bottleneck, Proof, prove
 from meshslot_controller.planning.result import Plan, Slot, Transmission
-from meshslot_controller.planning.verifier import Violation, verify
+from meshslot_controller.planning.verifier import Violation, fits, verify
 
 __all__ = [
     "Bottleneck",
@@ -25,6 +25,7 @@ __all__ = [
     "TreeBounds",
     "Violation",
     "field_mesh",
+    "fits",
     "load_kernels",
     "plan",
     "prove",

@@ -16,6 +16,9 @@ from meshslot_controller.planning.kernel import Ints, inner, kernel, wide
 from meshslot_controller.planning.mesh import Graph, Mesh
 from meshslot_protocol.errors import InputError
 
+MAX_VISITS = 400_000_000
+"""Of gateways and links: some seconds' work, after which the forest is left as it is."""
+
 
 @dataclass(frozen=True)
 class Weights:
@@ -35,6 +38,7 @@ def algo_fc(mesh: Mesh, weights: Weights) -> Ints:
 
     No subtree of the result can move to another tree and leave that one lighter than its own was.
     Each move lowers the sorted loads, so it ends; a move costs about the links of two trees.
+    It stops short of that only at `MAX_VISITS`.
     """
     parent = bfs_forest(mesh.graph)
     gateways, demand = np.flatnonzero(mesh.graph.gateway), mesh.down + mesh.up
@@ -72,8 +76,9 @@ def _balance(
         _add_upwards(trees, node, wide(demand[node]), wide(depth[node]), 1)
     # A tree that had no move has none until it or a tree beside it changes.
     stuck = np.zeros(len(parent), np.bool_)
-    while True:
-        heaviest = wide(-1)
+    visits = 0
+    while visits < MAX_VISITS:
+        heaviest, visits = wide(-1), visits + len(gateways)
         for number in gateways:
             gateway = int(number)
             if not stuck[gateway] and (
@@ -83,10 +88,12 @@ def _balance(
         if heaviest < 0:
             return
         router, new_parent = _first_move(graph, trees, heaviest)
+        visits += trees.size[heaviest]
         if router < 0:
             stuck[heaviest] = True
             continue
         for member in trees.queue[: _list_subtree(graph, trees, heaviest)]:
+            visits += graph.first[member + 1] - graph.first[member]
             for entry in range(graph.first[member], graph.first[member + 1]):
                 stuck[root[graph.neighbour[entry]]] = False
         _migrate(graph, trees, router, new_parent)

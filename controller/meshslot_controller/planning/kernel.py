@@ -29,6 +29,15 @@ def inner(function: _Function) -> _Function:
     """Compile a part of a hot loop, which only kernels call and which allocates nothing.
 
     It counts no references to its arrays and has no entry from Python. The first would take most
-    of its running time, and the second most of its compiling time.
+    of its running time, and the second most of its compiling time. It is inlined, as a call would
+    pass each array of a graph and a table word by word.
     """
-    return cast(_Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    return cast(
+        _Function, register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
+    )
+
+
+@inner
+def span(first: int, end: int) -> range:
+    """An unsigned range: its indexes need no check for wrapping, so that its loops vectorise."""
+    return range(np.uint64(first), np.uint64(end))

@@ -1,6 +1,7 @@
 """A mesh with its demand: named nodes and links for people, and arrays for the kernels."""
 
 import copy
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meshslot_controller.planning.channels import ANY, CABLE, MAX_CHANNELS, Records, tune
 from meshslot_controller.planning.kernel import Flags, Ints
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.limits import MAX_ANTENNAS, MAX_DEMAND, MAX_MBPS, MIN_MBPS
@@ -77,6 +79,13 @@ class Graph(NamedTuple):
     """The antennas that one stream to v takes from the neighbour: 1, or all without CSI."""
     antennas: Ints
     gateway: Flags
+    ways: Records
+    """By entry: the link's `channel`, and the neighbour's `radio` for it. See `channels.py`."""
+    radios: Records
+    """By row: its `node` and `channel`, and that node's `next` row or -1."""
+    ears: Records
+    """From row v's `first_ear` up to that of the row after: each `radio` of a neighbouring `node`
+    that must cancel at v, at this `cost`, if v receives on this `channel`."""
 
 
 class Mesh:
@@ -101,6 +110,14 @@ class Mesh:
         demands = zip(self._nodes, self.down.tolist(), self.up.tolist(), strict=True)
         return {node.id: replace(node, demand=d, uplink_demand=u) for node, d, u in demands}
 
+    @cached_property
+    def neighbours(self) -> dict[str, dict[str, Link]]:
+        """Each node's links, by the node at their other end."""
+        links: dict[str, dict[str, Link]] = {name: {} for name in self.ids}
+        for link in self.links:
+            links[link.source][link.target] = links[link.target][link.source] = link
+        return links
+
     @property
     def gateways(self) -> list[str]:
         return [self.ids[number] for number in np.flatnonzero(self.graph.gateway)]
@@ -118,26 +135,49 @@ class Mesh:
 
     def _build_graph(self) -> Graph:
         antennas = [node.antennas for node in self._nodes]
-        entries: dict[tuple[int, int], tuple[int, int]] = {}
+        size, channels = len(antennas), self._number_channels()
+        rows: list[int] = []
+        seen = set()
         for link in self.links:
             a, b = self._ends(link)
-            if (a, b) in entries:
+            if (pair := min(a, b) * size + max(a, b)) in seen:
                 raise InputError(f"link {link.source!r}-{link.target!r} is listed twice")
+            seen.add(pair)
             streams = min(antennas[a], antennas[b]) if link.csi else 1
             if link.streams is not None:
                 streams = min(streams, link.streams)
-            for node, other in (a, b), (b, a):
-                entries[node, other] = streams * link.usable, 1 if link.csi else antennas[other]
-        rows = [(*ends, *entries[ends]) for ends in sorted(entries)]
-        owner, neighbour, limit, cost = np.array(rows, np.int32).reshape(-1, 4).T.copy()
+            channel = CABLE if link.wired else channels[link.channel]
+            rows += a, b, streams * link.usable, link.csi, channel
+        one_way = np.array(rows, np.int32).reshape(-1, 5)
+        entries = np.concatenate([one_way, one_way[:, [1, 0, 2, 3, 4]]])
+        order = np.lexsort((entries[:, 1], entries[:, 0]))
+        owner, neighbour, limit, csi, tuned = entries[order].T.copy()
+        cost = np.where(csi, 1, np.take(antennas, neighbour)).astype(np.int32)
+        first = np.searchsorted(owner, np.arange(size + 1)).astype(np.int32)
         return Graph(
-            first=np.searchsorted(owner, np.arange(len(antennas) + 1)).astype(np.int32),
-            neighbour=neighbour,
-            streams=limit,
-            cost=cost,
-            antennas=np.array(antennas, np.int32),
-            gateway=np.array([node.gateway for node in self._nodes], np.bool_),
+            first,
+            neighbour,
+            limit,
+            cost,
+            np.array(antennas, np.int32),
+            np.array([node.gateway for node in self._nodes], np.bool_),
+            *tune(first, neighbour, cost, tuned),
         )
+
+    def _number_channels(self) -> dict[str | None, int]:
+        at_node = defaultdict(set)
+        for link in self.links:
+            if link.channel is not None and not link.wired:
+                at_node[link.source].add(link.channel)
+                at_node[link.target].add(link.channel)
+        for name, own in at_node.items():
+            if len(own) > MAX_CHANNELS:
+                raise InputError(
+                    f"node {name!r} has links on {len(own)} channels, "
+                    f"over the limit of {MAX_CHANNELS}"
+                )
+        names = sorted(set().union(*at_node.values()))
+        return {None: ANY, **{name: number for number, name in enumerate(names, 1)}}
 
     def _ends(self, link: Link) -> tuple[int, int]:
         for end in link.source, link.target:

@@ -1,14 +1,12 @@
 """A finished plan, in the names of its nodes."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from meshslot_controller.planning.balance import Weights, gateway_loads
-from meshslot_controller.planning.kernel import Ints
 from meshslot_controller.planning.mesh import Mesh
-from meshslot_controller.planning.schedule import Schedule, length_of
+from meshslot_controller.planning.schedule import Schedule, length_of, on_air
 from meshslot_protocol.direction import Direction
 
 
@@ -58,22 +56,13 @@ class Plan:
 
     @cached_property
     def slots(self) -> list[Slot]:
-        down, up = self._named("down", self.schedule.down), self._named("up", self.schedule.up)
-        return down + up[::-1]
+        return first_slots(self, self.makespan)
 
-    def _named(self, direction: Direction, hops: Ints) -> list[Slot]:
-        ids, parent = self.mesh.ids, self.schedule.parent.tolist()
-        slots: list[Counter[tuple[int, int, int]]] = [Counter() for _ in range(length_of(hops))]
-        for slot, child, router, packets in hops.tolist():
-            ends = (parent[child], child) if direction == "down" else (child, parent[child])
-            slots[slot][*ends, router] += packets
-        return [
-            Slot(
-                direction,
-                tuple(
-                    Transmission(ids[sender], ids[receiver], ids[router], packets)
-                    for (sender, receiver, router), packets in sorted(slot.items())
-                ),
-            )
-            for slot in slots
-        ]
+
+def first_slots(plan: Plan, count: int) -> list[Slot]:
+    """Name no more slots than are wanted: millions of them would fill the memory."""
+    ids, rows, down = plan.mesh.ids, on_air(plan.schedule), length_of(plan.schedule.down)
+    slots: list[list[Transmission]] = [[] for _ in range(min(count, plan.makespan))]
+    for slot, sender, receiver, router, packets in rows[rows[:, 0] < count].tolist():
+        slots[slot].append(Transmission(ids[sender], ids[receiver], ids[router], packets))
+    return [Slot("down" if n < down else "up", tuple(sent)) for n, sent in enumerate(slots)]

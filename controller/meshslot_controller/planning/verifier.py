@@ -50,27 +50,73 @@ def verify(mesh: Mesh, plan: PlanLike) -> list[Violation]:
     return list(replay.forest()) or [*replay.totals(), *replay.slots()]
 
 
+def fits(mesh: Mesh, slot: Slot) -> bool:
+    """Whether a slot keeps the radio model. It does not ask where its packets come from."""
+    parents: dict[str, str] = {}
+    streams: Counter[str] = Counter()
+    for sender, receiver, _, packets in slot.transmissions:
+        parent, child = (sender, receiver) if slot.direction == "down" else (receiver, sender)
+        if parents.setdefault(child, parent) != parent or not _capacity(mesh, child, parent):
+            return False
+        streams[child] += packets
+    return not any(_radio_faults(mesh, parents, streams, None))
+
+
+def _capacity(mesh: Mesh, a: str, b: str) -> int:
+    link = mesh.neighbours.get(a, {}).get(b)
+    if link is None or not link.usable:
+        return 0
+    most = min(mesh.nodes[a].antennas, mesh.nodes[b].antennas) if link.csi else 1
+    return most if link.streams is None else min(most, link.streams)
+
+
+def _share_air(*links: Link) -> bool:
+    """Whether all of these links may be on one channel."""
+    named = None
+    for link in links:
+        if link.wired or (named is not None and link.channel not in (None, named)):
+            return False
+        named = link.channel if named is None else named
+    return True
+
+
+def _radio_faults(
+    mesh: Mesh, parents: Mapping[str, str], streams: Counter[str], slot: int | None
+) -> Iterator[Violation]:
+    """Check one slot. The parent end of a link cancels, whichever way the packets go."""
+    busy = {child: mesh.neighbours[child][parents[child]] for child in streams}
+    for child, count in streams.items():
+        if count > (most := _capacity(mesh, child, parents[child])):
+            detail = f"{count} streams on the link to {parents[child]!r}, which carries {most}"
+            yield Violation("streams", detail, child, slot)
+    radios = {(parents[u], link.channel): link for u, link in busy.items() if not link.wired}
+    for (parent, _), sending in radios.items():
+        if parent in busy and _share_air(sending, busy[parent]):
+            yield Violation("half duplex", "it transmits and receives at once", parent, slot)
+        links = mesh.neighbours[parent]
+        around = sorted(
+            u for u in links.keys() & busy.keys() if _share_air(sending, links[u], busy[u])
+        )
+        own = sum(streams[u] for u in around if parents[u] == parent)
+        cancelled = sum(streams[u] for u in around) - own
+        if own + cancelled > (antennas := mesh.nodes[parent].antennas):
+            detail = f"it needs {own} of its own and {cancelled} to cancel, and has {antennas}"
+            yield Violation("antennas", detail, parent, slot)
+        elif len(around) > 1 and (blind := [u for u in around if not links[u].csi]):
+            yield Violation("csi", f"it must cancel {blind[0]!r} without CSI", parent, slot)
+
+
 class _Replay:
     def __init__(self, mesh: Mesh, plan: PlanLike) -> None:
-        self.nodes, self.plan = mesh.nodes, plan
-        self.links: dict[str, dict[str, Link]] = {name: {} for name in self.nodes}
-        for link in mesh.links:
-            self.links[link.source][link.target] = self.links[link.target][link.source] = link
+        self.mesh, self.nodes, self.plan = mesh, mesh.nodes, plan
         self.gateway_of = {name: name for name, node in self.nodes.items() if node.gateway}
-
-    def capacity(self, a: str, b: str) -> int:
-        link = self.links[a].get(b)
-        if link is None or not link.usable:
-            return 0
-        most = min(self.nodes[a].antennas, self.nodes[b].antennas) if link.csi else 1
-        return most if link.streams is None else min(most, link.streams)
 
     def forest(self) -> Iterator[Violation]:
         parents, children = self.plan.parents, defaultdict(list)
         for router, parent in parents.items():
             if router not in self.nodes or router in self.gateway_of:
                 yield Violation("forest", "it has a parent but is no router of the mesh", router)
-            elif not self.capacity(router, parent):
+            elif not _capacity(self.mesh, router, parent):
                 yield Violation("forest", f"no usable link to its parent {parent!r}", router)
             else:
                 children[parent].append(router)
@@ -82,7 +128,10 @@ class _Replay:
         for name in sorted(outside):
             if name in parents:
                 yield Violation("forest", "its parents do not lead to a gateway", name)
-            elif any(u in self.gateway_of and self.capacity(name, u) for u in self.links[name]):
+            elif any(
+                u in self.gateway_of and _capacity(self.mesh, name, u)
+                for u in self.mesh.neighbours[name]
+            ):
                 yield Violation("forest", "a gateway reaches it, but it has no parent", name)
         for name in sorted((outside - parents.keys()) ^ set(self.plan.unreachable)):
             yield Violation("forest", "the list of unreachable routers is wrong about it", name)
@@ -118,7 +167,7 @@ class _Replay:
                 arriving.append(((direction, router, receiver), packets))
             for key, packets in arriving:
                 held[key] += packets
-            yield from self.radio(number, streams)
+            yield from _radio_faults(self.mesh, parents, streams, number)
         for router in parents:
             node = self.nodes[router]
             for direction, end, due in (
@@ -128,23 +177,3 @@ class _Replay:
                 if (arrived := held[direction, router, end]) != due:
                     detail = f"{arrived} of its {due} {direction}link packets arrive"
                     yield Violation("delivery", detail, router)
-
-    def radio(self, slot: int, streams: Counter[str]) -> Iterator[Violation]:
-        """Check one slot. The parent end of a link cancels, whichever way the packets go."""
-        parents = self.plan.parents
-        for child, count in streams.items():
-            if count > (most := self.capacity(child, parents[child])):
-                detail = f"{count} streams on the link to {parents[child]!r}, which carries {most}"
-                yield Violation("streams", detail, child, slot)
-        for parent in dict.fromkeys(parents[child] for child in streams):
-            if parent in streams:
-                yield Violation("half duplex", "it transmits and receives at once", parent, slot)
-            links = self.links[parent]
-            around = sorted(links.keys() & streams.keys())
-            own = sum(streams[u] for u in around if parents[u] == parent)
-            cancelled = sum(streams[u] for u in around) - own
-            if own + cancelled > (antennas := self.nodes[parent].antennas):
-                detail = f"it needs {own} of its own and {cancelled} to cancel, and has {antennas}"
-                yield Violation("antennas", detail, parent, slot)
-            elif len(around) > 1 and (blind := [u for u in around if not links[u].csi]):
-                yield Violation("csi", f"it must cancel {blind[0]!r} without CSI", parent, slot)

@@ -10,16 +10,18 @@ from collections import defaultdict
 
 import numpy as np
 
-from meshslot_controller.planning.colouring import MAX_TABLE_CELLS
+from meshslot_controller.planning.colouring import count_packet_hops, too_many_slots
 from meshslot_controller.planning.forest import link_entry, roots_and_depths
 from meshslot_controller.planning.kernel import Ints, kernel
 from meshslot_controller.planning.mesh import Graph, Mesh
 from meshslot_controller.planning.paper import farthest_first
-from meshslot_controller.planning.radio import Air, room, take, with_slot
+from meshslot_controller.planning.radio import Air, most_slots, room, silence, take
 from meshslot_controller.planning.schedule import Schedule
 from meshslot_protocol.errors import InputError
 
 MAX_PACKET_HOPS = 2_000_000
+MAX_TURNS = 2_000_000
+"""Each branch with packets left has a turn in each slot."""
 
 
 def schetree(mesh: Mesh, parent: Ints) -> Schedule:
@@ -30,8 +32,7 @@ def schetree(mesh: Mesh, parent: Ints) -> Schedule:
 
 def _launch_all(graph: Graph, parent: Ints, demand: Ints) -> Ints:
     depth = roots_and_depths(parent)[1]
-    if (packet_hops := int(demand.astype(np.int64) @ depth)) > MAX_PACKET_HOPS:
-        raise InputError(f"the demand makes {packet_hops} packet hops, over {MAX_PACKET_HOPS}")
+    packet_hops = count_packet_hops(demand, depth, MAX_PACKET_HOPS)
     left, deepest = demand.tolist(), int(depth.max(initial=0))
     paths: defaultdict[int, list[Ints]] = defaultdict(list)  # by the head of each branch
     work: defaultdict[int, int] = defaultdict(int)  # the streams that the head still has to handle
@@ -43,13 +44,16 @@ def _launch_all(graph: Graph, parent: Ints, demand: Ints) -> Ints:
             paths[upwards[-1]].append(np.array(upwards[::-1], np.int32))
             work[upwards[-1]] += left[router] * min(len(upwards), 2)
 
-    air = Air(np.zeros((0, len(parent)), np.int8), np.zeros((0, len(parent)), np.uint8))
+    air = silence(graph, min(packet_hops + deepest, most_slots(graph)))
     hops: list[tuple[int, int, int, int]] = []
-    slot = 0
+    slot = turns = 0
     while heads := [head for head in paths if paths[head]]:
-        if (slot + deepest) * len(parent) > MAX_TABLE_CELLS:
-            raise InputError(f"the demand needs over {slot} slots, the limit at this mesh's size")
-        air = with_slot(air, slot + deepest)
+        if slot + deepest > len(air.role):
+            raise too_many_slots(graph)
+        if (turns := turns + len(heads)) > MAX_TURNS:
+            raise InputError(
+                f"slots times the gateways' busy branches is over schetree's limit of {MAX_TURNS}"
+            )
         for head in sorted(heads, key=lambda head: (-work[head], head)):
             while paths[head]:
                 path = paths[head][-1]
@@ -70,9 +74,9 @@ def _launch(graph: Graph, air: Air, parent: Ints, path: Ints, slot: int, packets
     """Send as many packets as can go down the path from this slot on without waiting."""
     for step, child in enumerate(path):
         link = link_entry(graph, child, parent[child])
-        packets = min(packets, room(graph, air, slot + step, parent[child], child, link))
+        packets = min(packets, room(graph, air, slot + step, child, link))
         if packets <= 0:
             return 0
     for step, child in enumerate(path):
-        take(graph, air, slot + step, parent[child], child, packets)
+        take(graph, air, slot + step, child, link_entry(graph, child, parent[child]), packets)
     return packets

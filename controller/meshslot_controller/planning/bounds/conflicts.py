@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from meshslot_controller.planning.channels import all_overlap, overlap
 from meshslot_controller.planning.forest import bfs_forest, link_entry, roots_and_depths
 from meshslot_controller.planning.kernel import Ints, kernel
 from meshslot_controller.planning.mesh import Graph
@@ -36,6 +37,7 @@ class Links:
         size = len(self.depth)
         self.sender: Ints = np.repeat(np.arange(size, dtype=np.int32), np.diff(graph.first))
         self.receiver: Ints = graph.neighbour
+        self.channel: list[int] = graph.ways["channel"].tolist()
         self.usable = np.flatnonzero((graph.streams > 0) & (self.depth[self.receiver] > 0))
         self.into: list[list[int]] = [[] for _ in range(size)]
         self.out_of: list[list[int]] = [[] for _ in range(size)]
@@ -101,9 +103,18 @@ def _relation(graph: Graph, sender: Ints, earlier: int, later: int) -> int:
     """Whether two links never share a slot, or else the earlier one's sender hears the later."""
     a, b = sender[earlier], graph.neighbour[earlier]
     c, d = sender[later], graph.neighbour[later]
-    if a == d or b in (c, d):
+    first, second = graph.ways[earlier].channel, graph.ways[later].channel
+    if b == d or (a == d and b == c):
+        return _EXCLUDED
+    if not overlap(first, second):
+        return _APART
+    if a == d or b == c:
         return _EXCLUDED
     heard, hears = link_entry(graph, d, a), link_entry(graph, b, c)
+    if heard >= 0 and not all_overlap(first, second, graph.ways[heard].channel):
+        heard = -1
+    if hears >= 0 and not all_overlap(first, second, graph.ways[hears].channel):
+        hears = -1
     if (heard >= 0 and graph.cost[heard] >= graph.antennas[a]) or (
         hears >= 0 and graph.cost[hears] >= graph.antennas[c]
     ):

@@ -2,7 +2,8 @@
 
 Take a group of routers, and the gateways that have a link into it. Packets that go k hops or more
 must have left those gateways k - 1 slots before the end. A gateway is held to its antennas and to
-its links. It is also held by its neighbours, which cannot receive while they pass packets on.
+its links. It is also held by its neighbours, which cannot receive while they pass packets on
+unless they have several radios.
 
 Any group gives a bound if no usable link joins it to a router outside. Three kinds are tried:
 routers joined without passing a gateway, all those that have only one gateway, and whole parts.
@@ -13,6 +14,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from meshslot_controller.planning.channels import most_streams
 from meshslot_controller.planning.kernel import Ints, kernel
 from meshslot_controller.planning.mesh import Graph
 
@@ -124,14 +126,20 @@ def _capacities(graph: Graph, demand: Ints, depth: Ints, group: Ints) -> NDArray
             if inward and depth[child]:
                 for link in range(graph.first[child], graph.first[child + 1]):
                     if depth[graph.neighbour[link]]:
-                        onward = min(onward + graph.streams[link], graph.antennas[child])
+                        onward += graph.streams[link]
+                onward = min(onward, most_streams(graph.radios, child, graph.antennas[child]))
                 own[0, group[child]] += inward
-                own[1, group[child]] += inward * onward / (inward + onward)
-                own[2, group[child]] += demand[child] * (inward / (inward + onward))
+                if graph.radios[child].next < 0:
+                    own[1, group[child]] += inward * onward / (inward + onward)
+                    own[2, group[child]] += demand[child] * (inward / (inward + onward))
+                else:
+                    own[1, group[child]] += min(inward, onward)
+                    own[2, group[child]] += demand[child] if onward < inward else 0
+        sendable = float(most_streams(graph.radios, gateway, graph.antennas[gateway]))
         for entry in range(graph.first[gateway], graph.first[gateway + 1]):
             label = group[graph.neighbour[entry]]
             if label >= 0 and own[0, label] > 0:
-                most = min(own[0, label], float(graph.antennas[gateway]))
+                most = min(own[0, label], sendable)
                 sums[0, label] += most
                 if own[1, label] < most:
                     sums[2, label] += own[1, label]

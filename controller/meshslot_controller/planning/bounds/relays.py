@@ -3,12 +3,14 @@
 A router must receive its own packets, and receive and pass on those of all routers that it cuts
 off from the gateways. It has one parent, and cannot receive while it sends. Unless that parent is a
 gateway, it must get the packets too: not while the router receives, and while the router sends
-only with the antennas that the router has left to cancel with.
+only with the antennas that the router has left to cancel with. A node with several radios is taken
+to do all of that at once.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from meshslot_controller.planning.channels import most_streams
 from meshslot_controller.planning.kernel import Ints, kernel
 from meshslot_controller.planning.mesh import Graph
 
@@ -25,7 +27,7 @@ def relay_limit(graph: Graph, demand: Ints, depth: Ints) -> tuple[int, int]:
     for node in range(size):
         for entry in range(graph.first[node], graph.first[node + 1]):
             if cut_off_by[graph.neighbour[entry]] == node:
-                onward[node] = min(onward[node] + graph.streams[entry], graph.antennas[node])
+                onward[node] += graph.streams[entry]
             else:
                 widest[node] = max(widest[node], graph.streams[entry])
     slots = worst = 0
@@ -33,20 +35,25 @@ def relay_limit(graph: Graph, demand: Ints, depth: Ints) -> tuple[int, int]:
         packets = demand[node] + behind[node]
         if not depth[node] or not packets:
             continue
-        sending = -(-behind[node] // max(onward[node], 1))
+        most = min(onward[node], most_streams(graph.radios, node, graph.antennas[node]))
+        sending = -(-behind[node] // max(most, 1))
         antennas = graph.antennas[node] if sending else 0
         needed = _NEVER
         for entry in range(graph.first[node], graph.first[node + 1]):
             parent = graph.neighbour[entry]
             if cut_off_by[parent] == node or not graph.streams[entry]:
                 continue
-            not_receiving = sending
-            if depth[parent]:
+            receiving, not_receiving = -(-packets // graph.streams[entry]), sending
+            if graph.radios[node].next >= 0:
+                not_receiving = depth[parent] + max(sending + 1 - receiving, 0)
+            elif graph.radios[parent].next >= 0:
+                not_receiving += depth[parent]
+            elif depth[parent]:
                 fed = packets + demand[parent]
                 left = fed - (sending * antennas - behind[node])
                 not_receiving += max(-(-left // max(widest[parent], antennas)), 1)
                 not_receiving = max(not_receiving, -(-fed // widest[parent])) + depth[parent] - 1
-            needed = min(needed, not_receiving - (-packets // graph.streams[entry]))
+            needed = min(needed, not_receiving + receiving)
         if needed > slots:
             slots, worst = needed, node
     return slots, worst

@@ -7,6 +7,7 @@ import numpy as np
 
 from meshslot_controller.planning.forest import roots_and_depths
 from meshslot_controller.planning.result import Plan
+from meshslot_protocol.errors import InputError
 
 
 class TreeBounds(NamedTuple):
@@ -22,6 +23,11 @@ def tree_bounds(plan: Plan) -> dict[str, TreeBounds]:
     Where antennas differ, the paper's Δ is the most that any node of the tree has.
     """
     mesh, graph, parent = plan.mesh, plan.mesh.graph, plan.schedule.parent
+    if len(several := np.flatnonzero(graph.radios["next"] >= 0)):
+        raise InputError(
+            "the paper's bounds hold only for nodes with one radio, "
+            f"and {mesh.ids[several[0]]!r} has a cable or links on several channels"
+        )
     root, depth = roots_and_depths(parent)
     antennas = np.zeros_like(root)
     np.maximum.at(antennas, root, graph.antennas)

@@ -23,7 +23,7 @@ _LONGEST_DETOUR = 3
 def anneal(graph: Graph, loads: Loads, dice: Dice, moves: int, since: float, until: float) -> None:
     """Try new parents, while the cooling goes from `since` to `until`, both between 0 and 1."""
     energy = all_packets = 0.0
-    for node in range(len(loads)):
+    for node in range(len(graph.antennas)):
         _update(loads, node)
         energy += loads[node].energy
         all_packets += loads[node].sent if loads[node].parent < 0 else 0
@@ -73,11 +73,16 @@ def _switch(graph: Graph, loads: Loads, router: int, link: int, fork: int) -> fl
     """Give a router the parent at the end of `link`, and return the change in energy."""
     load, more = loads[router], 0.0
     packets, old = load.got, load.parent
-    other_width = graph.streams[link] != graph.streams[load.link]
-    if other_width:
+    sounds_different = (
+        graph.streams[link] != graph.streams[load.link]
+        or graph.ways[link].channel != load.channel
+        or loads[old].next >= 0
+        or loads[graph.neighbour[link]].next >= 0
+    )
+    if sounds_different:
         overhear(graph, loads, router, -packets)
     attach(graph, loads, router, link)
-    if other_width:
+    if sounds_different:
         overhear(graph, loads, router, packets)
         more += _update_around(graph, loads, router)
     if packets:

@@ -42,7 +42,8 @@ def fill_slots(graph: Graph, draft: Draft, dice: Dice, count: int, slots: int) -
     """Add up to `slots` slots to the `count` hops so far. Give the new count, and whether done."""
     loads, held, hops = draft
     size, share = len(held), _OVERHEARS * (0.5 + uniform(dice))
-    air = Air(np.zeros((1, size), np.int8), np.zeros((1, size), np.uint8))
+    rows = len(graph.radios)
+    air = Air(np.zeros((1, rows), np.int8), np.zeros((1, rows), np.uint8))
     nodes, unfinished, urgency = np.arange(size), size, np.zeros(size)
     # A bucket sort. Its lists hold each node's number plus 1, and end with 0.
     bucket, after = np.zeros(size + _FEWEST_BUCKETS, np.int32), np.zeros(size, np.int32)
@@ -63,7 +64,7 @@ def fill_slots(graph: Graph, draft: Draft, dice: Dice, count: int, slots: int) -
             if urgency[node]:
                 rank = int(urgency[node] * (top / most))
                 after[node], bucket[rank] = bucket[rank], node + 1
-        slot -= 1
+        slot, before = slot - 1, count
         for rank in range(top, -1, -1):
             while bucket[rank]:
                 child = wide(bucket[rank] - 1)
@@ -73,6 +74,9 @@ def fill_slots(graph: Graph, draft: Draft, dice: Dice, count: int, slots: int) -
                     hops[count, SLOT], hops[count, CHILD] = slot, child
                     hops[count, PACKETS] = packets
                     count += 1
+        # Only now, or a node with two radios could pass a packet on in the slot that brings it.
+        for hop in range(before, count):
+            held[loads[hops[hop, CHILD]].parent] += hops[hop, PACKETS]
     return count, False
 
 
@@ -89,12 +93,11 @@ def _urgency(loads: Loads, child: int, held: int, share: float) -> float:
 @inner
 def _send(graph: Graph, draft: Draft, air: Air, child: int) -> int:
     loads, held = draft.loads, draft.held
-    sender = loads[child].parent
-    packets = min(wide(held[child]), room(graph, air, 0, sender, child, loads[child].link))
+    sender, link = loads[child].parent, loads[child].link
+    packets = min(wide(held[child]), room(graph, air, 0, child, link))
     if packets:
-        take(graph, air, 0, sender, child, packets)
+        take(graph, air, 0, child, link, packets)
         held[child] -= packets
-        held[sender] += packets
         loads[child].got -= packets
         loads[sender].sent -= packets
         overhear(graph, loads, child, -float(packets))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from meshslot_controller.planning.forest import link_entry
-from meshslot_controller.planning.kernel import Ints, kernel
+from meshslot_controller.planning.kernel import Ints, kernel, wide
 from meshslot_controller.planning.mesh import Graph
 from meshslot_controller.planning.schedule import CHILD, PACKETS, ROUTER, SLOT, Schedule, length_of
 from meshslot_controller.planning.search.dice import Dice
@@ -15,12 +15,13 @@ from meshslot_controller.planning.search.table import (
     LANES,
     LAYERS,
     NODE,
-    SENT,
     SIDE,
     STOCK,
     STOCK_WEIGHT,
     TALLY,
     Table,
+    enter,
+    set_link,
 )
 
 _MOST_CHANGES = 2048
@@ -37,7 +38,7 @@ def to_table(graph: Graph, schedule: Schedule, bounds: tuple[int, int], dice: Di
         sides.append((width, end, last_end, width + bound, end, 0))
         width = last_end
     table = Table(
-        cell=np.zeros((size + 1, len(LAYERS), width), np.float32),
+        cell=np.zeros((len(graph.radios), len(LAYERS), width), np.float32),
         node=np.zeros(size, NODE),
         side=np.array(sides, SIDE),
         total=np.zeros((2, 2, size + 1), np.int64),
@@ -46,7 +47,7 @@ def to_table(graph: Graph, schedule: Schedule, bounds: tuple[int, int], dice: Di
         changes=np.empty(_MOST_CHANGES, CHANGE),
         best=np.zeros((size, width), np.uint8),
         price=np.empty(width, np.float32),
-        picks=np.empty(size + width + 1, np.int64),
+        picks=np.empty(size + width * (len(graph.radios) - size) + 1, np.int64),
         dice=dice,
     )
     _fill(graph, table, schedule.parent, (schedule.down, schedule.up))
@@ -67,30 +68,27 @@ def best_schedule(table: Table) -> Schedule:
 @kernel
 def _fill(graph: Graph, table: Table, parent: Ints, sides: tuple[Ints, Ints]) -> None:
     cell = table.cell
-    for node in range(len(cell)):
-        real = node < len(parent)
-        if real:
-            table.node[node].parent = parent[node]
-        if real and parent[node] >= 0:
-            table.node[node].streams = graph.streams[link_entry(graph, node, parent[node])]
+    for node in range(len(parent)):
+        table.node[node].parent = parent[node]
+        if parent[node] >= 0:
+            set_link(graph, table, node, link_entry(graph, node, parent[node]))
+    for row in range(len(cell)):
+        antennas = graph.antennas[graph.radios[row].node] if row != len(parent) else 0
         for slot in range(cell.shape[2]):
-            cell[node, EXCESS, slot] = -graph.antennas[node] if real else 0
-            cell[node, CLASH_WEIGHT, slot] = _FIRST_CLASH_WEIGHT
-            cell[node, STOCK_WEIGHT, slot] = _FIRST_STOCK_WEIGHT
+            cell[row, EXCESS, slot] = -antennas
+            cell[row, CLASH_WEIGHT, slot] = _FIRST_CLASH_WEIGHT
+            cell[row, STOCK_WEIGHT, slot] = _FIRST_STOCK_WEIGHT
     for side in range(2):
         first, end = table.side[side].first, table.side[side].end
         for hop in sides[side]:
-            slot, child, packets = first + hop[SLOT], hop[CHILD], hop[PACKETS]
-            for layer, node in (GOT, child), (SENT, parent[child]):
-                cell[node, layer, slot] += packets
-                table.total[side, layer, node] += packets
-            for entry in range(graph.first[child], graph.first[child + 1]):
-                cell[graph.neighbour[entry], EXCESS, slot] += packets * graph.cost[entry]
-        for node in range(len(cell)):
-            stock = 0.0 if node < len(parent) and parent[node] >= 0 else np.inf
+            slot, child, packets = first + hop[SLOT], wide(hop[CHILD]), wide(hop[PACKETS])
+            enter(graph, table, side, wide(parent[child]), child, slot, packets)
+            cell[parent[child], STOCK, slot] -= packets
+        for row in range(len(cell)):
+            stock = 0.0 if row < len(parent) and parent[row] >= 0 else np.inf
             for slot in range(first, end):
-                cell[node, STOCK, slot] = stock - cell[node, SENT, slot]
-                stock += cell[node, GOT, slot] - cell[node, SENT, slot]
+                cell[row, STOCK, slot] += stock
+                stock = cell[row, STOCK, slot] + cell[row, GOT, slot]
 
 
 def name_packets(schedule: Schedule) -> Schedule:
@@ -116,12 +114,19 @@ def _named(parent: Ints, hops: Ints) -> Ints:
         for _ in range(own[node]):
             router[packet], under[packet], top[node] = node, top[node], packet
             packet += 1
+    moving, target = np.empty(packets, np.int32), np.empty(packets, np.int32)
+    moved = 0
     for hop in hops:
         child, above = hop[CHILD], parent[hop[CHILD]]
+        if moved and named[count - 1, SLOT] != hop[SLOT]:  # they arrive as their slot ends
+            for turn in range(moved):
+                under[moving[turn]], top[target[turn]] = top[target[turn]], moving[turn]
+            moved = 0
         for turn in range(hop[PACKETS]):
             packet = top[child]
             top[child] = under[packet]
-            under[packet], top[above] = top[above], packet
+            moving[moved], target[moved] = packet, above
+            moved += 1
             if not turn or named[count - 1, ROUTER] != router[packet]:
                 named[count, SLOT], named[count, CHILD] = hop[SLOT], child
                 named[count, ROUTER], named[count, PACKETS] = router[packet], 0

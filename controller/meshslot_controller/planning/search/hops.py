@@ -7,6 +7,7 @@ import numpy as np
 
 from meshslot_controller.planning.kernel import inner, wide
 from meshslot_controller.planning.mesh import Graph
+from meshslot_controller.planning.radio import ears_around
 from meshslot_controller.planning.search.dice import uniform
 from meshslot_controller.planning.search.table import (
     EXCESS,
@@ -20,7 +21,7 @@ from meshslot_controller.planning.search.table import (
     Table,
     change,
     price_slots,
-    span,
+    set_link,
     suspect,
 )
 
@@ -76,6 +77,7 @@ def record(
     change(graph, table, side, sender, child, slot, packets)
     done = table.changes[table.tally.changes]
     done.side, done.sender, done.child, done.slot, done.packets = side, sender, child, slot, packets
+    done.link = table.node[child].link
     table.tally.changes += 1
 
 
@@ -88,16 +90,19 @@ def keep(graph: Graph, table: Table) -> None:
         if done.packets < 0 or done.sender == len(graph.antennas):
             continue
         suspect(table, done.sender)
-        for entry in span(graph.first[done.child], graph.first[done.child + 1]):
-            other = wide(graph.neighbour[entry])
-            if table.cell[other, SENT, done.slot] > 0 and table.cell[other, EXCESS, done.slot] > 0:
-                suspect(table, other)
+        for place in ears_around(graph, done.child):
+            ear = graph.ears[place]
+            radio = np.uint32(ear.radio)
+            if table.cell[radio, SENT, done.slot] > 0 and table.cell[radio, EXCESS, done.slot] > 0:
+                suspect(table, wide(ear.node))
     table.tally.changes = 0
 
 
 @inner
 def undo(graph: Graph, table: Table) -> None:
+    """Take the changes back. A node whose link has changed is left with either one."""
     for number in range(table.tally.changes):
         done = table.changes[number]
+        set_link(graph, table, done.child, done.link)
         change(graph, table, done.side, done.sender, done.child, done.slot, -done.packets)
     table.tally.changes = 0

@@ -6,7 +6,8 @@ move mends gains weight until it is cheaper to pass it on to a neighbour: Morris
 
 import numpy as np
 
-from meshslot_controller.planning.kernel import inner, kernel
+from meshslot_controller.planning.channels import all_overlap
+from meshslot_controller.planning.kernel import inner, kernel, span, wide
 from meshslot_controller.planning.mesh import Graph
 from meshslot_controller.planning.search.dice import below, uniform
 from meshslot_controller.planning.search.hops import ANY_SLOT, keep, shift
@@ -22,7 +23,6 @@ from meshslot_controller.planning.search.table import (
     Table,
     change,
     clash,
-    span,
     suspect,
 )
 
@@ -119,17 +119,17 @@ def _mend(graph: Graph, table: Table, keep_forest: bool) -> None:
     node = table.queue[tally.head % len(table.queue)]
     tally.head += 1
     table.node[node].queued = 0
-    slot = fault = _faulty_slot(table, node)
+    radio, fault = _draw_fault(graph, table, node)
     if fault < 0:
         return
     suspect(table, node)
-    cell, streams = table.cell[node], table.node[node].streams
+    cell, own, slot = table.cell[node], table.cell[radio], fault
     side = int(slot >= table.side[1].first)
     tally.mends += 1
     table.side[side].mends += 1
-    got = cell[GOT, slot]
-    clashes = bool(clash(cell[SENT, slot], got, cell[EXCESS, slot]) > 0 or got > streams)
-    child = _culprit(graph, table, node, slot, clashes)
+    got, streams = own[GOT, slot], table.node[node].streams
+    clashes = bool(clash(own[SENT, slot], got, own[EXCESS, slot]) > 0 or got > streams)
+    child = _culprit(graph, table, radio, slot, clashes)
     sender = table.node[child].parent
     # Where a node sends too early, the hop to bring forward is its next reception.
     while slot < table.side[side].end and not table.cell[child, GOT, slot]:
@@ -153,32 +153,42 @@ def _mend(graph: Graph, table: Table, keep_forest: bool) -> None:
 
 
 @inner
-def _faulty_slot(table: Table, node: int) -> int:
-    """Draw one of the slots in which a node is at fault; -1 if there is none."""
-    cell, streams, count = table.cell[node], np.float32(table.node[node].streams), 0
-    for side in range(2):
-        for slot in span(table.side[side].first, table.side[side].end):
-            sent, got = cell[SENT, slot], cell[GOT, slot]
-            table.picks[count] = slot
-            count += (
-                (clash(sent, got, cell[EXCESS, slot]) > 0)
-                | (got > streams)
-                | ((cell[STOCK, slot] < 0) & (sent > 0))
-            )
-    table.tally.work += cell.shape[1]
-    return int(table.picks[below(table.dice, count)]) if count else -1
+def _draw_fault(graph: Graph, table: Table, node: int) -> tuple[int, int]:
+    """Draw a node's radio and a slot in which it is at fault; the slot is -1 if there is none."""
+    stock, streams = table.cell[node, STOCK], np.float32(table.node[node].streams)
+    width, radio, count = len(stock), node, 0
+    while radio >= 0:
+        cell = table.cell[radio]
+        for side in range(2):
+            for slot in span(table.side[side].first, table.side[side].end):
+                sent, got = cell[SENT, slot], cell[GOT, slot]
+                table.picks[count] = radio * width + wide(slot)
+                count += (
+                    (clash(sent, got, cell[EXCESS, slot]) > 0)
+                    | (got > streams)
+                    | ((stock[slot] < 0) & (sent > 0))
+                )
+        table.tally.work += width
+        radio = wide(graph.radios[radio].next)
+    if not count:
+        return node, -1
+    return divmod(int(table.picks[below(table.dice, count)]), width)
 
 
 @inner
-def _culprit(graph: Graph, table: Table, node: int, slot: int, clashes: bool) -> int:
+def _culprit(graph: Graph, table: Table, radio: int, slot: int, clashes: bool) -> int:
     """Draw the receiver of a hop that has a part in the fault."""
-    cell, count = table.cell, 0
-    if cell[node, GOT, slot] > 0 or not clashes:
+    cell, node, count = table.cell, graph.radios[radio].node, 0
+    if cell[radio, GOT, slot] > 0 or not clashes:
         table.picks[0], count = node, 1
-    overheard = clashes and cell[node, EXCESS, slot] > 0
+    overheard, tuned = clashes and cell[radio, EXCESS, slot] > 0, graph.radios[radio].channel
     for entry in span(graph.first[node], graph.first[node + 1]):
         other = graph.neighbour[entry]
-        if cell[other, GOT, slot] > 0 and (overheard or table.node[other].parent == node):
-            table.picks[count] = other
-            count += 1
+        if cell[other, GOT, slot] > 0:
+            way = graph.ways[table.node[other].link]
+            if way.radio == radio or (
+                overheard and all_overlap(tuned, graph.ways[entry].channel, way.channel)
+            ):
+                table.picks[count] = other
+                count += 1
     return int(table.picks[below(table.dice, count)])

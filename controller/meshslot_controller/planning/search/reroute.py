@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshslot_controller.planning.kernel import inner, wide
+from meshslot_controller.planning.kernel import inner, span, wide
 from meshslot_controller.planning.mesh import Graph
 from meshslot_controller.planning.search.dice import below, uniform
 from meshslot_controller.planning.search.hops import ANY_SLOT, keep, record, shift, undo
@@ -15,7 +15,7 @@ from meshslot_controller.planning.search.table import (
     STOCK_WEIGHT,
     Table,
     clash,
-    span,
+    set_link,
 )
 
 _DESCEND_CHANCE = 0.5
@@ -49,15 +49,15 @@ def reroute(graph: Graph, table: Table, side: int, crowded: int, weight: float) 
         onward = _pick_link(graph, table, parent, router)
         if onward >= 0:
             table.node[parent].parent = graph.neighbour[onward]
-            table.node[parent].streams = graph.streams[onward]
+            set_link(graph, table, parent, onward)
     tolerance = _TOLERANCE * weight * (1 / np.sqrt(1 - uniform(table.dice)) - 1)
-    streams = table.node[router].streams
+    old_link = table.node[router].link
     if _move(graph, table, router, link, tolerance):
         keep(graph, table)
         table.node[router].parent = parent
     else:
         undo(graph, table)
-        table.node[router].streams = streams
+        set_link(graph, table, router, old_link)
 
 
 @inner
@@ -128,15 +128,18 @@ def _move(graph: Graph, table: Table, router: int, link: int, tolerance: float) 
             table.picks[joined] = climber
             climber, new_depth, joined = node[climber].parent, new_depth - 1, joined + 1
     # The last hop keeps its slots, with nobody as its sender, while the path above it changes.
-    cost -= _faults(table, old) + _faults(table, router)
+    cost -= _faults(graph, table, old) + _faults(graph, table, router)
+    old_link = node[router].link
     for side in range(2):
         for slot in range(table.side[side].first, table.side[side].end):
             packets = int(table.cell[router, GOT, slot])
             if packets:
+                set_link(graph, table, router, old_link)
                 record(graph, table, side, old, router, slot, -packets)
+                set_link(graph, table, router, link)
                 record(graph, table, side, nobody, router, slot, packets)
-    node[router].streams = graph.streams[link]
-    cost += _faults(table, old) + _faults(table, router)
+    set_link(graph, table, router, link)
+    cost += _faults(graph, table, old) + _faults(graph, table, router)
     last_hops = table.tally.changes
     while old != fork and node[old].parent >= 0:
         for side in range(2):
@@ -163,7 +166,7 @@ def _move(graph: Graph, table: Table, router: int, link: int, tolerance: float) 
 
 
 @inner
-def _faults(table: Table, node: int) -> float:
+def _faults(graph: Graph, table: Table, node: int) -> float:
     """Sum a node's weighed faults."""
     cell, streams, total = table.cell[node], table.node[node].streams, 0.0
     for side in range(2):
@@ -172,4 +175,11 @@ def _faults(table: Table, node: int) -> float:
             clashes = clash(cell[SENT, slot], got, cell[EXCESS, slot]) + max(got - streams, 0)
             total += cell[CLASH_WEIGHT, slot] * clashes
             total -= cell[STOCK_WEIGHT, slot] * min(cell[STOCK, slot], 0)
+        radio = graph.radios[node].next
+        while radio >= 0:
+            own = table.cell[radio]
+            for slot in span(table.side[side].first, table.side[side].end):
+                clashes = clash(own[SENT, slot], own[GOT, slot], own[EXCESS, slot])
+                total += cell[CLASH_WEIGHT, slot] * clashes
+            radio = graph.radios[radio].next
     return total

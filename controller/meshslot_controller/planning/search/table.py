@@ -5,6 +5,9 @@ slot, so one hop can move without touching the rest of its path. A cell, which i
 slot, can be at fault in two ways: it breaks the radio model, or it sends what has not yet come.
 Each has a weight, which grows while the fault lasts.
 
+A node with several radios keeps `SENT` and `EXCESS` in their rows, with the part of `GOT` that
+keeps each from sending. Its own row has all the rest.
+
 The two directions are two *sides* of the same rows, both written as downlinks. Cells are floats
 because loops over those vectorise best; the counts among them are exact.
 """
@@ -14,8 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from meshslot_controller.planning.kernel import inner
+from meshslot_controller.planning.channels import overlap
+from meshslot_controller.planning.kernel import inner, span
 from meshslot_controller.planning.mesh import Graph
+from meshslot_controller.planning.radio import ears_around
 from meshslot_controller.planning.search.dice import Dice
 
 GOT, SENT, EXCESS, STOCK, CLASH_WEIGHT, STOCK_WEIGHT = LAYERS = range(6)
@@ -32,17 +37,17 @@ def _integers(*names: str) -> np.dtype[np.void]:
     return np.dtype([(name, np.int64) for name in names], align=True)
 
 
-NODE = _integers("parent", "streams", "queued", "best_parent")
+NODE = _integers("parent", "link", "streams", "queued", "best_parent")
 SIDE = _integers("first", "end", "last_end", "least_end", "best_end", "mends")
 TALLY = _integers("head", "tail", "changes", "work", "mends", "improved_at", "traded_at")
-CHANGE = _integers("side", "sender", "child", "slot", "packets")
+CHANGE = _integers("side", "sender", "child", "link", "slot", "packets")
 
 
 class Table(NamedTuple):
     cell: NDArray[np.float32]
-    """By node, layer and slot. One extra node, the last, is a gateway that nobody hears."""
+    """By radio, layer and slot. The row after the nodes is a gateway that nobody hears."""
     node: NDArray[np.void]
-    """Each node's `parent`, the `streams` of the link to it, and whether it is `queued`."""
+    """Each node's `parent`, the `link` to it with its `streams`, and whether it is `queued`."""
     side: NDArray[np.void]
     """The slots from `first` up to `end`, which stays between `least_end` and `last_end`."""
     total: NDArray[np.int64]
@@ -70,17 +75,44 @@ def clash(sent: np.float32, got: np.float32, excess: np.float32) -> np.float32:
 
 
 @inner
+def set_link(graph: Graph, table: Table, node: int, link: int) -> None:
+    table.node[node].link, table.node[node].streams = link, graph.streams[link]
+
+
+@inner
+def _sending_radio(graph: Graph, sender: int, link: int) -> int:
+    return int(graph.ways[link].radio) if sender < len(graph.antennas) else sender
+
+
+@inner
+def enter(
+    graph: Graph, table: Table, side: int, sender: int, child: int, slot: int, packets: int
+) -> None:
+    """Enter a hop's packets in all but the stocks."""
+    cell, amount, link = table.cell, np.float32(packets), table.node[child].link
+    channel = graph.ways[link].channel
+    cell[child, GOT, slot] += amount
+    cell[_sending_radio(graph, sender, link), SENT, slot] += amount
+    table.total[side, GOT, child] += packets
+    table.total[side, SENT, sender] += packets
+    radio = graph.radios[child].next
+    while radio >= 0:
+        if overlap(graph.radios[radio].channel, channel):
+            cell[radio, GOT, slot] += amount
+        radio = graph.radios[radio].next
+    for number in ears_around(graph, child):
+        ear = graph.ears[number]
+        if overlap(ear.channel, channel):
+            cell[np.uint32(ear.radio), EXCESS, slot] += amount * np.float32(ear.cost)
+
+
+@inner
 def change(
     graph: Graph, table: Table, side: int, sender: int, child: int, slot: int, packets: int
 ) -> None:
     """Add packets to a hop, or take them off it."""
+    enter(graph, table, side, sender, child, slot, packets)
     cell, amount = table.cell, np.float32(packets)
-    cell[child, GOT, slot] += amount
-    cell[sender, SENT, slot] += amount
-    table.total[side, GOT, child] += packets
-    table.total[side, SENT, sender] += packets
-    for entry in span(graph.first[child], graph.first[child + 1]):
-        cell[graph.neighbour[entry], EXCESS, slot] += amount * np.float32(graph.cost[entry])
     end = table.side[side].end
     for later in span(slot, end):
         cell[sender, STOCK, later] -= amount
@@ -106,16 +138,29 @@ def price_slots(
             got if got > streams else streams
         )
         price[slot] = cell[child, CLASH_WEIGHT, slot] * more
-    for entry in span(graph.first[child], graph.first[child + 1]):
-        other = graph.neighbour[entry]
-        if other != sender and not table.total[side, SENT, other]:
+    link = table.node[child].link
+    channel, sending = graph.ways[link].channel, _sending_radio(graph, sender, link)
+    radio = graph.radios[child].next
+    while radio >= 0:
+        if overlap(graph.radios[radio].channel, channel):
+            for slot in span(first, end):
+                sent, got = cell[radio, SENT, slot], cell[radio, GOT, slot]
+                excess = cell[radio, EXCESS, slot]
+                more = clash(sent, got + step, excess) - clash(sent, got, excess)
+                price[slot] += cell[child, CLASH_WEIGHT, slot] * more
+        radio = graph.radios[radio].next
+    for number in ears_around(graph, child):
+        ear = graph.ears[number]
+        node, other = np.uint32(ear.node), np.uint32(ear.radio)
+        silent = other != sending and not table.total[side, SENT, node]
+        if silent or not overlap(ear.channel, channel):
             continue
-        sends, spends = step if other == sender else ZERO, step * np.float32(graph.cost[entry])
+        sends, spends = step if other == sending else ZERO, step * np.float32(ear.cost)
         for slot in span(first, end):
             sent, got = cell[other, SENT, slot], cell[other, GOT, slot]
             excess = cell[other, EXCESS, slot]
             more = clash(sent + sends, got, excess + spends) - clash(sent, got, excess)
-            price[slot] += cell[other, CLASH_WEIGHT, slot] * more
+            price[slot] += cell[node, CLASH_WEIGHT, slot] * more
 
 
 @inner
@@ -124,9 +169,3 @@ def suspect(table: Table, node: int) -> None:
         table.node[node].queued = 1
         table.queue[table.tally.tail % len(table.queue)] = node
         table.tally.tail += 1
-
-
-@inner
-def span(first: int, end: int) -> range:
-    """An unsigned range: its indexes need no check for wrapping, so that its loops vectorise."""
-    return range(np.uint64(first), np.uint64(end))

@@ -94,7 +94,7 @@ class Walk:
         graph = self.mesh.graph
         loads = new_loads(graph, bfs_forest(graph), self.mesh.down + self.mesh.up)
         wanted, left = _ANNEAL_MOVES_A_LINK * len(graph.neighbour), self.pace.left
-        drafting = _DRAFT_STEPS * len(loads) * self.start.makespan / 2
+        drafting = _DRAFT_STEPS * len(graph.antennas) * self.start.makespan / 2
         allowed, cooled = max(max(left - drafting, left / 4) * _ANNEAL_SHARE, 1), 0.0
         for moves in self.pace.slices(_MOVE_STEPS, self._spare):
             moves = min(moves, wanted, int(allowed / _MOVE_STEPS) + 1)
@@ -103,7 +103,7 @@ class Walk:
             cooled = max(until, (left - self.pace.left) / allowed)
             if cooled >= 1:
                 break
-        return loads["parent"].astype(np.int32)
+        return loads["parent"][: len(graph.antennas)].astype(np.int32)
 
     def _built(self, parent: Ints, demand: Ints, known: Ints) -> Ints | None:
         if not len(known):
@@ -120,7 +120,7 @@ class Walk:
 
     def _shortened(self, first: Schedule) -> Schedule:
         size = len(first.parent)
-        cells = size * first.makespan
+        cells = (len(self.mesh.graph.radios) - 1) * first.makespan
         spare = self._spare + cells * _READ_STEPS
         if cells > _MOST_CELLS or not self.pace.allows(2 * (spare + cells * _FILL_STEPS)):
             return first

@@ -12,6 +12,7 @@ import numpy as np
 
 from meshslot_controller.planning.bounds.conflicts import Conflict, Floats, Links
 from meshslot_controller.planning.budget import Deadline
+from meshslot_controller.planning.channels import CABLE, all_overlap, overlap
 from meshslot_controller.planning.forest import NO_PARENT, link_entry, mend_forest
 from meshslot_controller.planning.kernel import Ints
 from meshslot_controller.planning.schedule import SLOT, Schedule
@@ -101,8 +102,8 @@ class _Table:
         for node in range(len(links.depth)):
             sent = [(streams[link], 1) for link in links.out_of[node] if link in streams]
             got = [(streams[link], 1) for link in links.into[node] if link in streams]
-            if sent:
-                self._radio(node, slot, sent, got)
+            for channel in sorted({links.channel[k] for k in links.out_of[node] if k in streams}):
+                self._radio(node, channel, slot)
             if got:
                 before = [(self.held[node], -1)] if node in self.held else []
                 (self.held[node],) = program.variables(1)
@@ -110,20 +111,33 @@ class _Table:
                 gained = [(variable, -1) for variable, _ in got]
                 program.require([(self.held[node], 1), *sent, *before, *gained], 0, 0)
 
-    def _radio(
-        self, node: int, slot: int, sent: list[tuple[int, int]], got: list[tuple[int, int]]
-    ) -> None:
-        """Constraints 1 to 3 for a node that may send."""
-        program, graph, streams = self.program, self.links.graph, self.streams[slot]
+    def _radio(self, node: int, channel: int, slot: int) -> None:
+        """Constraints 1 to 3 for a node that may send on this channel."""
+        program, links, streams = self.program, self.links, self.streams[slot]
+        graph, tuned = links.graph, links.channel
+        out = [link for link in links.out_of[node] if link in streams and tuned[link] == channel]
+        if channel == CABLE:
+            for link in out:
+                width = graph.streams[link]
+                program.require([(streams[link], 1), (self.used[slot], -width)], high=0)
+            return
+        got = [
+            (streams[k], 1) for k in links.into[node] if k in streams and overlap(tuned[k], channel)
+        ]
         antennas = int(graph.antennas[node])
         (sends,) = program.variables(1, most=1, integer=True)
         program.require([(sends, 1), (self.used[slot], -1)], high=0)
-        program.require([*sent, (sends, -antennas)], high=0)
+        program.require([*((streams[link], 1) for link in out), (sends, -antennas)], high=0)
         program.require([*got, (sends, self.widest[node])], high=self.widest[node])
         heard, most = [], 0
-        for other in self.links.heard_by(node):
-            cost = int(graph.cost[link_entry(graph, other, node)])
-            heard += [(streams[link], cost) for link in self.links.into[other] if link in streams]
+        for other in links.heard_by(node):
+            entry = link_entry(graph, other, node)
+            cost = int(graph.cost[entry])
+            heard += [
+                (streams[link], cost)
+                for link in links.into[other]
+                if link in streams and all_overlap(channel, tuned[entry], tuned[link])
+            ]
             most += cost * self.widest[other]
         if most > antennas:
             program.require([*heard, (sends, most - antennas)], high=most)
@@ -138,11 +152,14 @@ class _Table:
         links, rows = self.links, []
         waiting = defaultdict(list, {r: [r] * self.need.demand[r] for r in self.held})
         for slot, streams in reversed(list(enumerate(self.streams))):
+            moved = []
             for link, variable in streams.items():
                 child = int(links.receiver[link])
                 for _ in range(round(values[variable])):
-                    waiting[int(links.sender[link])].append(router := waiting[child].pop())
+                    moved.append((int(links.sender[link]), router := waiting[child].pop()))
                     rows.append((slot, child, router, 1))
+            for sender, router in moved:
+                waiting[sender].append(router)
         hops = np.array(rows, np.int32).reshape(-1, 4)
         hops[:, SLOT] = np.unique(hops[:, SLOT], return_inverse=True)[1]  # without empty slots
         return hops
