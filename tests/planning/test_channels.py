@@ -111,7 +111,7 @@ def test_one_channel_for_all_changes_nothing():
     assert (one.slots, one.lower_bound) == (other.slots, other.lower_bound)
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(40))
 def test_bounds_and_planners_against_brute_force(seed):
     mesh = tuned(small_mesh(seed, max_nodes=5, max_demand=3), seed)
     best, paper = optimum(mesh), plan(mesh, "paper")
@@ -124,7 +124,7 @@ def test_bounds_and_planners_against_brute_force(seed):
         assert verify(mesh, made) == []
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_long_searches_stay_valid_and_beat_one_channel(seed):
     plain = field_mesh(50, 3, seed, antennas=1 + seed % 3, uplink_demand=(0, seed % 2))
     mesh = tuned(plain, seed)

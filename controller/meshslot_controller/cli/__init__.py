@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from meshslot_controller.cli import controller, evaluate, plan, status, verify
+from meshslot_controller.cli import compare, controller, evaluate, plan, status, verify
 from meshslot_protocol.command import run_command
 
 
@@ -43,6 +43,9 @@ def main() -> None:
     app.command(epilog="Example: meshslot verify mesh.json plan.json")(verify.verify)
     app.command(epilog="Example: meshslot status 10.0.0.1:9780")(status.status)
     app.command(epilog="Example: meshslot evaluate --quick --out results")(evaluate.evaluate)
+    app.command(epilog="Example: meshslot compare *.json --planner search --planner mine:greedy")(
+        compare.compare
+    )
     for extension in entry_points(group="meshslot.commands"):
         app.add_typer(extension.load())
     run_command(app)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from meshslot_protocol.command import tell
+from meshslot_protocol.errors import InputError
 
 
 @contextmanager
@@ -31,6 +32,8 @@ def compiled_work() -> Iterator[None]:
     try:
         with event.install_listener("numba:compile", Notice()):
             yield
+    except MemoryError:
+        raise InputError("there is not enough memory for this; allow 2 GB") from None
     finally:
         if unhandled:
             signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,15 +1,14 @@
 """`meshslot evaluate`"""
 
 import json
-import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from meshslot_controller.cli.compiling import compiled_work
+from meshslot_controller.cli.results import Out, prepare_folder, progress_bar, writing_to
 from meshslot_protocol.errors import InputError, printable
 from meshslot_protocol.options import AsJson
 
@@ -19,7 +18,12 @@ if TYPE_CHECKING:
 _MESHES, _QUICK_MESHES = 50, 3
 _STEPS, _QUICK_STEPS = 5000, 1000
 
-Out = Annotated[Path, typer.Option(help="Folder for the CSV files and plots.", metavar="DIR")]
+Schedulers = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--planner", metavar="NAME", help="Add a line for your own MODULE:FUNCTION; repeatable."
+    ),
+]
 Figures = Annotated[
     list[int] | None,
     typer.Option("--figure", min=5, max=10, metavar="N", help="Only this figure; repeatable."),
@@ -53,41 +57,40 @@ def evaluate(
     steps: Steps = None,
     seed: Annotated[int, typer.Option(help="Seed of the meshes.", metavar="N")] = 0,
     as_json: AsJson = False,
+    schedulers: Schedulers = None,
 ) -> None:
     """Run the paper's experiments (Figures 5 to 10) again, and check its claims."""
-    with _writing_to(out):
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-
-    from rich.console import Console
-    from rich.progress import Progress
+    prepare_folder(out)
 
     from meshslot_controller.evaluation.claims import judge, savings
     from meshslot_controller.evaluation.experiments import EXPERIMENTS
     from meshslot_controller.evaluation.files import write_csv, write_plot
     from meshslot_controller.evaluation.points import run
-    from meshslot_controller.planning import load_kernels
+    from meshslot_controller.schedulers.named import OURS, load_planner
 
     meshes = meshes or (_QUICK_MESHES if quick else _MESHES)
     if steps is None:
         steps = _QUICK_STEPS if quick else _STEPS
     chosen = [e for e in EXPERIMENTS if not figures or int(e.figure.rstrip("ab")) in figures]
+    own = list(dict.fromkeys(schedulers or ()))
+    if ours := [name for name in own if name in OURS]:
+        raise InputError(f"--planner adds a scheduler of your own, and {ours[0]!r} is built in")
     with compiled_work():
-        load_kernels("search")
+        for name in *own, "search":
+            load_planner(name)
 
     points = []
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+    with progress_bar() as progress:
         task = progress.add_task("", total=meshes * sum(len(e.values) for e in chosen))
         for experiment in chosen:
             progress.update(task, description=f"Figure {experiment.figure}")
-            found = list(run(experiment, meshes, steps, seed, lambda: progress.advance(task)))
-            with _writing_to(out):
+            found = list(run(experiment, meshes, steps, seed, lambda: progress.advance(task), own))
+            with writing_to(out):
                 write_csv(out / f"figure-{experiment.figure}.csv", found)
                 write_plot(out / f"figure-{experiment.figure}.png", experiment, found)
             points += found
     verdicts = list(judge(points))
-    with _writing_to(out):
+    with writing_to(out):
         write_csv(out / "claims.csv", verdicts)
 
     if as_json:
@@ -95,20 +98,13 @@ def evaluate(
         print(json.dumps({"claims": claims, "points": [point._asdict() for point in points]}))
     else:
         print(*_table(verdicts), sep="\n")
-        print("\nfigure  search is shorter than the paper's plan by")
-        for figure, (least, most) in savings(points).items():
-            print(f"{figure:<7} {least}% to {most}%")
+        for name in "search", *own:
+            print(f"\nfigure  {printable(name)} is shorter than the paper's plan by")
+            for figure, (least, most) in savings(points, name).items():
+                print(f"{figure:<7} {least}% to {most}%")
         doubt = f", too few to judge by: the paper has {_MESHES}" if meshes < _MESHES else ""
         print(f"\n{meshes} meshes a point{doubt}.")
         print(f"Plots and CSV files are in {printable(str(out))}")
-
-
-@contextmanager
-def _writing_to(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
 
 
 def _table(verdicts: Sequence["Verdict"]) -> Iterator[str]:

@@ -2,12 +2,9 @@
 
 import contextlib
 import dataclasses
-import gc
-import json
 import sys
-import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -19,23 +16,20 @@ from meshslot_protocol.command import tell
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.options import AsJson
 
-if TYPE_CHECKING:
-    from meshslot_controller.planning import Mesh, Plan
-
 
 def _option(*names: str, help: str, **settings: Any) -> Any:
     return typer.Option(*names, help=help, rich_help_panel="Planning", **settings)
 
 
-# These repeat the planning package's types, which cannot be imported without numba.
 Planner = Annotated[
-    Literal["search", "paper", "exact", "schetree"],
+    str,
     _option(
         help="search shortens what paper (Algo-PB) finds; exact solves small meshes; "
-        "schetree is the paper's rival.",
+        "schetree is the paper's rival; MODULE:FUNCTION is your own.",
         metavar="NAME",
     ),
 ]
+# This repeats the planning package's type, which cannot be imported without numba.
 Forest = Annotated[
     Literal["fc", "bfs", "wfr", "ilp"],
     _option(
@@ -46,7 +40,9 @@ PacketWeight = Annotated[float, _option("-a", help="What a packet adds to a load
 HopWeight = Annotated[float, _option("-b", help="What a hop adds to a load.", metavar="W")]
 BudgetMs = Annotated[
     float | None,
-    _option(help="Time for each plan.", metavar="MS", show_default="200, or 10000 for a solver"),
+    _option(
+        help="Time for each plan.", metavar="MS", show_default="200; 10000 for a solver or your own"
+    ),
 ]
 Steps = Annotated[
     int | None,
@@ -95,28 +91,29 @@ def plan(
             mesh = load_mesh(path, options)
 
             from meshslot_controller import planning
-            from meshslot_controller.formats.plan_file import Outcome, outcome_to_json
+            from meshslot_controller.formats.plan_file import Outcome, outcome_line
+            from meshslot_controller.schedulers.named import timed_plan
             from meshslot_controller.views.plan_text import plan_text
 
             with compiled_work(), naming(path) if len(files) > 1 else contextlib.nullcontext():
-                made, seconds = _timed_plan(mesh, planner, forest, settings)
+                made, seconds = timed_plan(mesh, planner, forest, **settings)
                 proof = None
                 if prove or prove_ms is not None:
                     proof = planning.prove(made, budget_ms=prove_ms)
                     made = dataclasses.replace(made, lower_bound=proof.lower_bound)
                 trees = planning.tree_bounds(made) if bounds else None
+                outcome = Outcome(made, planner, forest, seconds, proof, trees)
+                if as_json:
+                    text = outcome_line(outcome, **{"file": str(path)} if len(files) > 1 else {})
+                else:
+                    shown = plan_text(outcome, str(path), full=full, encoding=sys.stdout.encoding)
+                    text = iter(["\n" * bool(planned), shown, "\n"])
         except InputError as error:
             tell(f"error: {error}")
             continue
-        outcome = Outcome(made, planner, forest, seconds, proof, trees)
-        if as_json:
-            file = {"file": str(path)} if len(files) > 1 else {}
-            text = json.dumps(file | outcome_to_json(outcome))
-        else:
-            text = "\n" * bool(planned)
-            text += plan_text(outcome, str(path), full=full, encoding=sys.stdout.encoding)
         try:
-            print(text, flush=True)
+            for piece in text:
+                print(piece, end="", flush=True)
         finally:  # A pager or `head` that stops reading must not cost the plot.
             if plot:
                 from meshslot_controller.views.plot import save_plot
@@ -131,19 +128,3 @@ def _check_plot(plot: Path, files: list[Path]) -> None:
         raise InputError(f"--plot {plot}: the name must end in .svg or .png")
     if len(files) > 1:
         raise InputError(f"--plot draws one mesh, but there are {len(files)} files")
-
-
-def _timed_plan(
-    mesh: "Mesh", planner: Planner, forest: Forest, settings: dict[str, Any]
-) -> tuple["Plan", float]:
-    from meshslot_controller import planning
-
-    planning.load_kernels(planner, forest=forest)
-    # Otherwise a collection that walks numba's objects or an earlier file's could be timed too.
-    gc.freeze()
-    try:
-        start = time.perf_counter()
-        made = planning.plan(mesh, planner, forest=forest, **settings)
-        return made, time.perf_counter() - start
-    finally:
-        gc.unfreeze()

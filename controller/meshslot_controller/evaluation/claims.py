@@ -55,13 +55,13 @@ _CLAIMS = (
 )
 
 
-def savings(points: Sequence[Point]) -> dict[str, tuple[float, float]]:
-    """By figure: the least and most per cent that `search` is shorter than the paper's plan."""
+def savings(points: Sequence[Point], planner: str = "search") -> dict[str, tuple[float, float]]:
+    """By figure: the least and most per cent that a planner is shorter than the paper's plan."""
     slots = {(p.figure, p.x, p.line): p.mean for p in points if p.metric == "slots"}
     saved = defaultdict(list)
     for (figure, x, line), papers in slots.items():
         if line in ("Algo-PB", "Algo-FC"):
-            saved[figure].append(round(100 * (1 - slots[figure, x, "search"] / papers), 1))
+            saved[figure].append(round(100 * (1 - slots[figure, x, planner] / papers), 1))
     return {figure: (min(percents), max(percents)) for figure, percents in saved.items()}
 
 

@@ -1,5 +1,6 @@
 """What each figure of the paper varies, and what is measured on each of its meshes."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from meshslot_controller.planning.balance import Weights
 from meshslot_controller.planning.generate import regular_mesh, square_mesh
 from meshslot_controller.planning.paper import algo_pb
 from meshslot_controller.planning.planners import build_forest, deadline_in
+from meshslot_controller.schedulers.named import timed_plan
 
 Metric = Literal["slots", "load", "seconds"]
 
@@ -34,6 +36,13 @@ class Experiment:
     """From a value on the axis and a seed."""
     measure: Callable[[Mesh, int], Iterator[Measurement]]
     """From a mesh and the steps that `search` may take."""
+    same_links: bool = False
+    """Whether a seed gives the same links all along the axis."""
+
+
+def measure_scheduler(mesh: Mesh, name: str) -> Measurement:
+    """It is handed Algo-FC's forest, which with one gateway is the breadth-first tree."""
+    return Measurement("slots", name, timed_plan(mesh, name)[0].makespan)
 
 
 def _schedules(mesh: Mesh, steps: int) -> Iterator[Measurement]:
@@ -52,11 +61,12 @@ def _schedules(mesh: Mesh, steps: int) -> Iterator[Measurement]:
 def _forests(mesh: Mesh, steps: int) -> Iterator[Measurement]:
     for line, forest in _FORESTS.items():
         load_kernels("paper", forest=forest)
-        start = time.process_time()
-        parent, timed_out = build_forest(
-            mesh, forest, Weights(), deadline_in(_ILP_MS, time.monotonic)
-        )
-        seconds = time.process_time() - start
+        # A forest that takes microseconds is timed at its best, or one pause would be its mean.
+        seconds = math.inf
+        for _ in range(1 if forest == "ilp" else 3):
+            deadline, start = deadline_in(_ILP_MS, time.monotonic), time.process_time()
+            parent, timed_out = build_forest(mesh, forest, Weights(), deadline)
+            seconds = min(seconds, time.process_time() - start)
         if timed_out:
             raise RuntimeError("the forest ILP ran out of time")
         made = Plan(mesh, algo_pb(mesh, parent), lower_bound=0)
@@ -82,6 +92,7 @@ EXPERIMENTS = (
         range(1, 7),
         lambda packets, seed: square_mesh(30, seed, demand=packets),
         _schedules,
+        same_links=True,
     ),
     Experiment(
         "6",
@@ -98,6 +109,7 @@ EXPERIMENTS = (
         range(1, 7),
         lambda antennas, seed: square_mesh(30, seed, antennas=antennas, demand=3),
         _schedules,
+        same_links=True,
     ),
     Experiment(
         "7b",
@@ -106,6 +118,7 @@ EXPERIMENTS = (
         range(1, 7),
         lambda antennas, seed: square_mesh(30, seed, antennas=antennas),
         _schedules,
+        same_links=True,
     ),
     Experiment(
         "8",

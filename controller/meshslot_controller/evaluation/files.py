@@ -2,11 +2,13 @@
 
 import csv
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
+from typing import NamedTuple
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from meshslot_controller.evaluation.claims import Verdict
 from meshslot_controller.evaluation.experiments import Experiment, Metric
 from meshslot_controller.evaluation.points import Point
 
@@ -28,10 +30,12 @@ _STYLES = {
     "ILP": ("#000000", "^:"),
     "search": ("#009E73", "D-"),
 }
+_OTHER_STYLES = ("#D55E00", "P-"), ("#56B4E9", "*-"), ("#F0E442", "h-")
+_FAR_OFF = "upper bound", "ScheTree, 1 stream"
 
 
-def write_csv(path: Path, rows: Sequence[Point] | Sequence[Verdict]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
+def write_csv(path: Path, rows: Sequence[NamedTuple]) -> None:
+    with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
         writer = csv.writer(file)
         writer.writerow(rows[0]._fields)
         writer.writerows([f"{v:.6g}" if isinstance(v, float) else v for v in row] for row in rows)
@@ -39,33 +43,48 @@ def write_csv(path: Path, rows: Sequence[Point] | Sequence[Verdict]) -> None:
 
 def write_plot(path: Path, experiment: Experiment, points: Sequence[Point]) -> None:
     metrics = list(dict.fromkeys(point.metric for point in points))
-    figure = Figure(figsize=(2.5 + 3.5 * len(metrics), 4.2), layout="constrained")
+    panels = [(_AXES[metric], [p for p in points if p.metric == metric]) for metric in metrics]
+    if bound := {point.x: point.mean for point in points if point.line == "lower bound"}:
+        # Beside the upper bound, the lines that the claims are about run into one.
+        near = [p._replace(mean=p.mean / bound[p.x], margin=0) for p in points]
+        panels.append(
+            ("mean length / mean lower bound", [p for p in near if p.line not in _FAR_OFF])
+        )
+    others = dict.fromkeys(point.line for point in points if point.line not in _STYLES)
+    styles = _STYLES | dict(zip(others, cycle(_OTHER_STYLES)))
+
+    figure = Figure(figsize=(2.5 + 3.5 * len(panels), 4.2), layout="constrained")
     figure.suptitle(
         f"Figure {experiment.figure}: {experiment.setting}\n"
         f"means of {points[0].meshes} meshes, with 95% intervals",
         fontsize="medium",
     )
-    for metric, axes in zip(
-        metrics, figure.subplots(1, len(metrics), squeeze=False)[0], strict=True
-    ):
-        for line in dict.fromkeys(point.line for point in points if point.metric == metric):
-            shown = [point for point in points if (point.metric, point.line) == (metric, line)]
-            colour, style = _STYLES[line]
-            axes.errorbar(
-                [point.x for point in shown],
-                [point.mean for point in shown],
-                [point.margin for point in shown],
-                fmt=style,
-                color=colour,
-                label=line,
-                capsize=3,
-                markersize=4,
-            )
-        axes.set(xlabel=experiment.axis, ylabel=_AXES[metric], xticks=experiment.values)
-        if metric == "seconds":
+    for (label, shown), axes in zip(panels, figure.subplots(1, len(panels)), strict=True):
+        _draw_lines(axes, shown, styles)
+        axes.set(xlabel=experiment.axis, ylabel=label, xticks=experiment.values)
+        if label == _AXES["seconds"]:
             axes.set_yscale("log")
-        else:
+        elif label in _AXES.values():
             axes.set_ylim(bottom=0)
         axes.grid(alpha=0.3)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
+    key = {drawn.get_label(): drawn for axes in figure.axes for drawn in axes.containers}
+    figure.legend(handles=list(key.values()), loc="outside right center")
     figure.savefig(path, dpi=100)
+
+
+def _draw_lines(axes: Axes, points: Sequence[Point], styles: dict[str, tuple[str, str]]) -> None:
+    for line in dict.fromkeys(point.line for point in points):
+        shown = [point for point in points if point.line == line]
+        # Nothing here is below 0, and a logarithmic axis has no place for a bar that reaches it.
+        below = [point.margin if point.margin < point.mean else 0 for point in shown]
+        colour, style = styles[line]
+        axes.errorbar(
+            [point.x for point in shown],
+            [point.mean for point in shown],
+            [below, [point.margin for point in shown]],
+            fmt=style,
+            color=colour,
+            label=line,
+            capsize=3 if any(point.margin for point in shown) else 0,
+            markersize=4,
+        )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshslot_controller.evaluation.experiments import Experiment, Metric
+from meshslot_controller.evaluation.experiments import Experiment, Metric, measure_scheduler
 
 
 class Point(NamedTuple):
@@ -25,15 +25,26 @@ class Point(NamedTuple):
 
 
 def run(
-    experiment: Experiment, meshes: int, steps: int, seed: int, on_mesh: Callable[[], None]
+    experiment: Experiment,
+    meshes: int,
+    steps: int,
+    seed: int,
+    on_mesh: Callable[[], None],
+    schedulers: Sequence[str] = (),
 ) -> Iterator[Point]:
-    """All lines of a point are measured on the same meshes; each point has its own."""
+    """All lines of a point are measured on the same meshes.
+
+    So are all points of a figure whose axis leaves the links alone. Its lines then show what the
+    axis does, and not the luck of the draw.
+    """
     for x in experiment.values:
-        random = Random(f"{seed}/{experiment.figure}/{x}")
+        random = Random(f"{seed}/{experiment.figure}/{'' if experiment.same_links else x}")
         samples: defaultdict[tuple[Metric, str], list[float]] = defaultdict(list)
         for _ in range(meshes):
             mesh = experiment.mesh(x, random.getrandbits(64))
-            for metric, line, value in experiment.measure(mesh, steps):
+            found = list(experiment.measure(mesh, steps))
+            found += (measure_scheduler(mesh, name) for name in schedulers)
+            for metric, line, value in found:
                 samples[metric, line].append(value)
             on_mesh()
         for (metric, line), values in samples.items():

@@ -1,14 +1,18 @@
 """Plans as JSON."""
 
 import dataclasses
-from collections.abc import Callable, Iterable
+import json
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from meshslot_controller.formats.document import parse_json, text_of
 from meshslot_controller.formats.values import Record, respeller
 from meshslot_controller.planning import Plan, Proof, Slot, Transmission, TreeBounds
+from meshslot_controller.planning.schedule import length_of, on_air
 from meshslot_protocol.errors import InputError
+
+_PIECE_BYTES = 4 << 20
 
 
 class Outcome(NamedTuple):
@@ -32,7 +36,8 @@ class SavedPlan(NamedTuple):
     slots: list[Slot]
 
 
-def outcome_to_json(outcome: Outcome) -> dict[str, Any]:
+def outcome_line(outcome: Outcome, **first: object) -> Iterator[str]:
+    """Give one line of JSON in pieces, as a long plan's text would not fit into memory."""
     more: dict[str, object] = {
         "plan_seconds": outcome.seconds,
         "planner": outcome.planner,
@@ -45,11 +50,17 @@ def outcome_to_json(outcome: Outcome) -> dict[str, Any]:
         more["proof_timed_out"] = proof.timed_out
     if (trees := outcome.tree_bounds) is not None:
         more["tree_bounds"] = {gateway: bounds._asdict() for gateway, bounds in trees.items()}
-    return plan_to_json(outcome.plan, **more)
+    yield json.dumps(first | _summary(outcome.plan, more)).removesuffix("}") + ', "slots": '
+    yield from _slots_text(outcome.plan)
+    yield "}\n"
 
 
 def plan_to_json(plan: Plan, **more: object) -> dict[str, Any]:
     """Describe a plan, with `more` keys before its long lists."""
+    return _summary(plan, more) | {"slots": json.loads("".join(_slots_text(plan)))}
+
+
+def _summary(plan: Plan, more: dict[str, object]) -> dict[str, object]:
     return {
         "makespan": plan.makespan,
         "lower_bound": plan.lower_bound,
@@ -57,17 +68,30 @@ def plan_to_json(plan: Plan, **more: object) -> dict[str, Any]:
         "loads": plan.loads,
         "parents": plan.parents,
         "unreachable": plan.unreachable,
-        "slots": [
-            {
-                "direction": direction,
-                "transmissions": [
-                    {"from": sender, "to": receiver, "router": router, "packets": packets}
-                    for sender, receiver, router, packets in transmissions
-                ],
-            }
-            for direction, transmissions in plan.slots
-        ],
     }
+
+
+def _slots_text(plan: Plan) -> Iterator[str]:
+    names = [json.dumps(name) for name in plan.mesh.ids]
+    rows, down = on_air(plan.schedule), length_of(plan.schedule.down)
+    step = _PIECE_BYTES // (60 + 3 * max(map(len, names), default=0)) + 1
+    opening = [f'{{"direction": "{way}", "transmissions": [' for way in ("down", "up")]
+    opened, between = -1, ""
+    yield "["
+    for start in range(0, len(rows), step):
+        parts: list[str] = []
+        columns = rows[start : start + step].T.tolist()
+        for slot, sender, receiver, router, packets in zip(*columns, strict=True):
+            while opened < slot:
+                opened, between = opened + 1, ""
+                parts += "]}, " if opened else "", opening[opened >= down]
+            parts.append(
+                f'{between}{{"from": {names[sender]}, "to": {names[receiver]}, '
+                f'"router": {names[router]}, "packets": {packets}}}'
+            )
+            between = ", "
+        yield "".join(parts)
+    yield "]}]" if len(rows) else "]"
 
 
 def read_plan(path: Path, ids: Iterable[str]) -> SavedPlan:

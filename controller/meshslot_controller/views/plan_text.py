@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 
 from meshslot_controller.formats.plan_file import Outcome
 from meshslot_controller.planning import Plan, Transmission
+from meshslot_controller.planning.result import first_slots
 from meshslot_controller.views.trees import Branch, backbone, depth_first
 from meshslot_controller.views.words import abridged, counted, first_line, headline, table, wrapped
-from meshslot_protocol.errors import printable
+from meshslot_protocol.errors import InputError, printable
 
 _WIDTH = 92
 _WHOLE_LINES = 120
@@ -16,6 +17,9 @@ _WHOLE_LINES = 120
 _GATEWAY_ROWS = 20
 _BACKBONE_NODES = 50
 _SLOT_ROWS = 40
+_DEEPEST_INDENT = 100
+
+MAX_FULL_HOPS = 250_000
 
 _PLAIN_SIGNS = {"├": "|", "│": "|", "└": "`", "─": "-", "→": "->", "×": "x"}  # noqa: RUF001
 
@@ -23,6 +27,11 @@ _PLAIN_SIGNS = {"├": "|", "│": "|", "└": "`", "─": "-", "→": "->", "×
 def plan_text(outcome: Outcome, title: str, *, full: bool = False, encoding: str = "utf-8") -> str:
     """Show the totals, the gateways' loads, the trees and the slots, in signs of the encoding."""
     plan = outcome.plan
+    if full and (hops := len(plan.schedule.down) + len(plan.schedule.up)) > MAX_FULL_HOPS:
+        raise InputError(
+            f"the plan has {hops} transmissions, over the limit of {MAX_FULL_HOPS} for --full; "
+            "--json gives them all"
+        )
     branches = depth_first(plan.mesh.gateways, plan.parents)
     sections = [
         [title, *_totals(plan, full), *_quality(outcome)],
@@ -57,7 +66,7 @@ def _quality(outcome: Outcome) -> Iterator[str]:
     yield f"Makespan     {headline(plan)}"
     ending = "; the solver's time ran out (--budget-ms)" if plan.timed_out else ""
     took = f"{outcome.seconds * 1000:,.1f} ms"
-    way = "starting from" if outcome.planner in ("search", "exact") else "on"
+    way = "on" if outcome.planner in ("paper", "schetree") else "starting from"
     yield f"Planner      {outcome.planner}, {way} the {outcome.forest} forest, in {took}{ending}"
     if proof:
         verdict = "optimal" if proof.optimal else f"the gap is {proof.gap:.1%}"
@@ -110,16 +119,21 @@ def _trees(plan: Plan, branches: list[Branch], full: bool) -> list[str]:
         facts = [f"{node.demand} down"] if node.demand else []
         facts += [f"{node.uplink_demand} up"] if node.uplink_demand else []
         facts += [f"{hidden[name]:,} more behind it"] if hidden[name] else []
-        stem = "".join(rails[1:depth]) + ("└─ " if last else "├─ ") if depth else ""
+        facts += [f"{depth:,} hops out"] if depth > _DEEPEST_INDENT else []
+        stem = (
+            "".join(rails[1 : min(depth, _DEEPEST_INDENT)]) + ("└─ " if last else "├─ ")
+            if depth
+            else ""
+        )
         rails[depth:] = ["   " if last else "│  "]
         lines.append(stem + name + (f"  ({', '.join(facts)})" if facts else ""))
     return [*lines, "... only the main relays; --full shows all"] if abridge else lines
 
 
 def _slots(plan: Plan, full: bool) -> list[str]:
-    if not plan.slots:
+    if not plan.makespan:
         return []
-    start = plan.slots if full else plan.slots[: _WHOLE_LINES + 1]
+    start = first_slots(plan, plan.makespan if full else _WHOLE_LINES + 1)
     slots = [wrapped(_by_link(slot.transmissions), "; ") for slot in start]
     full = full or sum(map(len, slots)) <= _WHOLE_LINES
     rows = [("Slot", "Way", "Sender → receiver (packets and whose they are)")]

@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from meshslot_controller.planning import Plan
+from meshslot_controller.planning.schedule import length_of, on_air
 from meshslot_controller.views.layout import positions
 from meshslot_controller.views.trees import Branch, depth_first
 from meshslot_controller.views.words import headline
@@ -28,7 +29,7 @@ _MAX_NAMED = 100
 _MAX_CELLS = (400, 1400)
 """The chart's rows and columns. Beyond these, neighbours share a cell."""
 # Names stay text: `$x$` is no formula, and an SVG's labels can be searched.
-_STYLE = {
+STYLE = {
     "text.parse_math": False,
     "text.usetex": False,
     "svg.fonttype": "none",
@@ -45,7 +46,7 @@ def save_plot(plan: Plan, title: str, path: Path) -> None:
     colours = {branch.node: palette[branch.gateway] for branch in branches}
     forest_inches = min(8, 2.5 + len(plan.mesh.ids) ** 0.5 / 2)
     chart_inches = min(10, 1 + 0.16 * len(branches))
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=(12, forest_inches + chart_inches), layout="constrained")
         figure.suptitle(f"{printable(title)}: {headline(plan)}", fontsize=12)
@@ -60,7 +61,7 @@ def save_plot(plan: Plan, title: str, path: Path) -> None:
             raise InputError(f"{path}: {error.strerror}") from None
 
 
-def _label(name: str) -> str:
+def short_label(name: str) -> str:
     return printable(name if len(name) <= 30 else f"{name[:14]}…{name[-14:]}")
 
 
@@ -84,7 +85,7 @@ def _draw_forest(axes: Axes, plan: Plan, colours: dict[str, Colour]) -> None:
     roots = [name for name in mesh.gateways if name in colours]
     for name in mesh.ids if len(at) <= _MAX_NAMED else roots if len(roots) <= 40 else ():
         axes.annotate(
-            _label(name),
+            short_label(name),
             at[name],
             (0, 4 + 6 * scale),
             textcoords="offset points",
@@ -118,15 +119,13 @@ def _draw_schedule(
     size = np.array([len(row), plan.makespan])
     shape = np.minimum(size, _MAX_CELLS)
     image, tints = np.ones((*shape, 3)), np.array([colours[name] for name in row])
-    hops = [
-        (row[hop.sender], row[hop.receiver], number)
-        for number, slot in enumerate(plan.slots)
-        for hop in slot.transmissions
-    ]
-    senders, receivers, slots = np.array(hops).T
+    row_of = np.array([row.get(name, 0) for name in plan.mesh.ids])
+    slots, senders, receivers = on_air(plan.schedule).T[:3]
+    columns = slots * shape[1] // size[1]
     for nodes, strength in (receivers, 0.35), (senders, 1):
-        cells = nodes * shape[0] // size[0], slots * shape[1] // size[1]
-        image[cells] = 1 - strength * (1 - tints[nodes])
+        shown = np.full(shape, -1)
+        shown[(row_of * shape[0] // size[0])[nodes], columns] = row_of[nodes]
+        image[shown >= 0] = 1 - strength * (1 - tints[shown[shown >= 0]])
     extent = (0.5, plan.makespan + 0.5, len(row) - 0.5, -0.5)
     axes.imshow(image, aspect="auto", interpolation="nearest", extent=extent)
     if len(row) <= _MAX_NAMED and plan.makespan <= _MAX_NAMED:
@@ -134,7 +133,7 @@ def _draw_schedule(
         axes.vlines(np.arange(plan.makespan) + 0.5, *extent[2:], colors="white", linewidths=0.8)
     named = [b.node for b in branches if len(row) <= _MAX_NAMED or not b.depth]
     named = _spaced(named, row, len(row) / _MAX_NAMED)
-    axes.set_yticks([row[name] for name in named], map(_label, named))
+    axes.set_yticks([row[name] for name in named], map(short_label, named))
     axes.tick_params(axis="y", labelsize=8 if len(row) <= 60 else 6)
     axes.xaxis.set_major_locator(MaxNLocator(20, steps=[1, 2, 5], integer=True, min_n_ticks=1))
     axes.set_xlabel("slot")
@@ -142,7 +141,7 @@ def _draw_schedule(
         Patch(color="0.25", label="sends"),
         Patch(color="0.75", label="receives"),
     ]
-    down = sum(slot.direction == "down" for slot in plan.slots)
+    down = length_of(plan.schedule.down)
     if 0 < down < plan.makespan:
         key.append(axes.axvline(down + 0.5, color="black", linewidth=1, label="uplink starts"))
     if plan.lower_bound < plan.makespan:
