@@ -46,8 +46,9 @@ def test_each_failure_has_its_reason_and_spares_the_next_call(mood, reason, caus
     assert in_mood("good") == 1
 
 
-@pytest.mark.parametrize("mood", ["is late", "hangs"])
-def test_a_slow_answer_is_not_waited_for_nor_taken_for_the_next(mood):
+@pytest.mark.parametrize(("mood", "grace"), [("is late", PATIENT), ("hangs", 0)])
+def test_a_slow_answer_is_not_waited_for_nor_taken_for_the_next(mood, grace, monkeypatch):
+    monkeypatch.setattr("meshslot_controller.schedulers.process.GRACE_SECONDS", grace)
     load_scheduler(MOODY)
     with pytest.raises(SchedulerError, match="no answer in 100 ms") as failure:
         in_mood(mood, 0.1)
