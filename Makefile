@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOAD_KERNELS := $(BIN)/python -c "from meshslot_controller.planning import load_kernels; load_kernels()"
 
-.PHONY: install demo lint test
+.PHONY: install demo lint test test-wifi
 
 install: .venv/installed
 
@@ -21,5 +22,13 @@ lint: install
 
 # The kernels are compiled first, or each worker would compile them.
 test: lint
-	$(BIN)/python -c "from meshslot_controller.planning import load_kernels; load_kernels()"
+	$(LOAD_KERNELS)
 	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+
+# Real agents on Linux's own 802.11s, in QEMU. It installs the Debian packages that it needs.
+# The planner's kernels are compiled out here, for any processor: the guest would take far longer.
+test-wifi: NUMBA := NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=$(CURDIR)/.venv/hwsim-kernels
+test-wifi: install
+	$(NUMBA) $(LOAD_KERNELS)
+	tests/hwsim/boot env $(NUMBA) PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 \
+		$(BIN)/pytest -p no:cacheprovider --color=no --tb=short -xv tests/hwsim/chain.py $(ARGS)
