@@ -103,6 +103,8 @@ class Reporter:
             self._table_delay = max(self._table_delay or 0.0, round(time - table.issued, 4))
         if table.closed or table.windows:
             self._asked_at = min(self._asked_at, table.report_at - time + now.steady)
+            if self._heartbeat_at < self._asked_at < self._heartbeat_at + HEARTBEAT_SECONDS / 2:
+                self._heartbeat_at = self._asked_at  # one report serves for both
         self._outbox.counts["tables"] += 1
         self._check_service(now)
 

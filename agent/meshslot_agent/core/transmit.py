@@ -111,7 +111,8 @@ class Transmitter:
                 hop.link.unsend(frame)
             self._outbox.counts["frames_sent"] -= bool(burst.turn.duty.send) and not is_probe(frame)
             seconds = self._seconds(frames, burst.turn)
-        self._outbox.counts["missed_slots"] += not frames
+        self._outbox.counts["missed_slots"] += not frames and burst.turn.answered
+        self.wake()  # a smaller frame may still fit
         return replace(burst, frames=frames, seconds=seconds)
 
     def open_span(self, at: Moment, least: float, peer: str | None = None) -> tuple[float, float]:
@@ -209,7 +210,8 @@ class Transmitter:
                 first = self._occupy(hop, frames, first, turn)
                 end = first - steady + at.time
                 hop.link.expect(end - turn.start, end + at.error)
-                self._emit([(grant.peer, frame) for frame in frames], until, turn, at)
+                # The margin is there for the time that it takes to hand frames over.
+                self._emit([(grant.peer, one) for one in frames], turn.end - at.error, turn, at)
             again = max(self._wants(grant, turn), first - 0.9 * _AHEAD_SECONDS)
             if max(again, first) + airtime.ACCESS_SECONDS < at.steady(until):
                 due = min(due, again)

@@ -19,6 +19,7 @@ class Order:
     least_seconds: float
     search_seconds: float
     seed: int
+    follows_windows: bool = False
 
 
 class Span(NamedTuple):

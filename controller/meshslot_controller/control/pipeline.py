@@ -120,7 +120,8 @@ class Pipeline:
         seconds = min(max(left, _LEAST_SEARCH * budget), budget)
         self._in_band = any(report.in_band for report in viewing.survey.reports.values())
         least = pacing.least_slots * pacing.settings.slot_ms / 1000
-        return BatchJob(Order(viewing, tuple(self._pushed), least, seconds, self.number))
+        busy = bool(self.batch and self.batch.spans)
+        return BatchJob(Order(viewing, tuple(self._pushed), least, seconds, self.number, busy))
 
     def take(self, batch: Batch, now: Instant) -> None:
         self._waiting = _Waiting(batch, now.steady - self._planning_since)

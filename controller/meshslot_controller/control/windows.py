@@ -29,8 +29,8 @@ from meshslot_protocol.direction import Direction
 from meshslot_protocol.limits import MAX_BATCH_SLOTS, MAX_WINDOWS
 from meshslot_protocol.messages import Grant, Window
 
-_BUSY, _CONTENDED = 0.05, 0.6
-"""The shares of the time that one link, and all around it, want before windows help."""
+_BUSY, _CONTENDED, _STILL_CONTENDED = 0.05, 0.6, 0.3
+"""The shares of the time that one link, and all around it, want before windows start and end."""
 _HEADROOM, _DRAIN_SECONDS = 1.25, 1.0
 _STEADY_SECONDS = 1.0
 """While the same routers stay busy, batches last so long, which keeps control traffic low."""
@@ -44,7 +44,8 @@ def windowed_batch(order: Order, view: View, budgets: Budgets) -> Batch | None:
     survey, settings, tree = order.viewing.survey, order.viewing.settings, view.tree
     links, want = _Links(view, survey, settings), _wants(view, survey, settings)
     weight = _weights(view, links.costs, settings)
-    windowed = _contended(tree, links.costs, want) | links.answered
+    crowded = _STILL_CONTENDED if order.follows_windows else _CONTENDED
+    windowed = _contended(tree, links.costs, want, crowded) | links.answered
     # Where all is open, the cycle that the load would take still shows in the metrics.
     is_open = not (windowed & links.timed).any()
     loaded = _link_shares(tree, links.costs, want) > 0
@@ -222,11 +223,11 @@ def _link_shares(tree: Tree, costs: Costs, want: Floats) -> Floats:
     return np.minimum(shares, 1.0)
 
 
-def _contended(tree: Tree, costs: Costs, want: Floats) -> Flags:
+def _contended(tree: Tree, costs: Costs, want: Floats, crowded: float) -> Flags:
     shares, contended = _link_shares(tree, costs, want), np.zeros(tree.size, np.bool_)
     for link in np.flatnonzero(shares > _BUSY).tolist():
         around = tree.nearby.of(link)
-        if np.count_nonzero(shares[around] > _BUSY) > 1 and shares[around].sum() > _CONTENDED:
+        if np.count_nonzero(shares[around] > _BUSY) > 1 and shares[around].sum() > crowded:
             contended[around] = True
     return contended
 

@@ -31,10 +31,13 @@ STANDING_BYTES = 300
 OPEN_SECONDS = 0.001
 """At each cycle's end, for beacons and for nodes that are joining."""
 MAX_RATE = 1e11
-_OVERHEAD_SHARE = 0.4
-"""A cycle grows beyond its usual period where empty windows would take more of it than this."""
+_OVERHEAD_SHARE = 0.14, 0.4
+"""What empty windows may take of a cycle. Below the first it shrinks, since TCP fills a short one
+sooner. Above the second it grows beyond the period that was asked for."""
+_SHORTEST_SHARE = 0.4
 _WRAP_SHARE = 0.06
 """A further cycle's delay on some path is worth it if it saves so much of the period."""
+_LEAST_GAIN = 0.02
 _IDLE_SLACK_SECONDS = 0.001
 
 
@@ -105,7 +108,9 @@ class Tree:
         def attempt(links: list[int], in_step: bool) -> tuple[float, Floats]:
             order = np.array(links, np.int32)
             start = layout.first_fit(self.around, self.parent, order, length, in_step)
-            wraps = layout.most_wraps(self.parent, self.deepest_first, start)
+            wraps: float = layout.most_wraps(self.parent, self.deepest_first, start)
+            # Between equals, the fewer routers wait the better.
+            wraps += float(start[order] @ (1 / self.depth[order])) / (len(start) * period or 1)
             return (start + length)[order].max(initial=0) + _WRAP_SHARE * period * wraps, start
 
         links, random = [link for link in self.farthest_first if length[link]], Random(0)
@@ -115,7 +120,10 @@ class Tree:
             other.insert(random.randrange(len(links)), other.pop(random.randrange(len(links))))
             cost, found = attempt(other, number % 2 == 0)
             if cost <= best:
-                best, start, links = cost, found if cost < best else start, other
+                links = other
+            # A new order shifts every window, which is not worth a trifle.
+            if cost < best - _LEAST_GAIN * period:
+                best, start = cost, found
         placed = np.flatnonzero(start >= 0)
         return placed[np.argsort(start[placed], kind="stable")].astype(np.int32)
 
@@ -155,7 +163,8 @@ def plan_cycle(
     weights = np.broadcast_to(weight, want.shape).ravel().astype(np.float64)
     empty = (costs.fixed * windowed).ravel()
     order = tree.order(empty, 0.0)
-    period = max(period, (tree.makespan(order, empty) + open_seconds) / _OVERHEAD_SHARE)
+    longest, shortest = ((tree.makespan(order, empty) + open_seconds) / s for s in _OVERHEAD_SHARE)
+    period = max(min(period, longest), shortest, _SHORTEST_SHARE * period)
     load, usable = tree.load(costs, windowed, period), period - open_seconds
 
     def filled(order: Ints) -> tuple[Floats, Floats]:
