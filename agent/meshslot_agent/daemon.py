@@ -118,6 +118,12 @@ class AgentDaemon:
                 case Delivered(packets, segment):
                     edges.host.deliver(packets, segment)
                 case Burst():
+                    if (
+                        0
+                        < (wait := action.not_before - time.time())
+                        <= self.core.profile.lead + 1e-4
+                    ):
+                        time.sleep(wait)
                     # The process may have stalled since the core looked at the clock.
                     if (burst := self.core.in_time(action, read_clock())).frames:
                         edges.radio.transmit(burst)

@@ -110,8 +110,8 @@ class AgentSettings(DaemonSettings, SensingSettings):
 
     clock: ClockSource = "auto"
     """`auto` takes mesh time unless the kernel's clock is good. The others take the kernel's."""
-    priority: Annotated[int, Field(ge=0, le=99)] = 10
-    """The SCHED_FIFO priority, or 0 to run as an ordinary process."""
+    priority: Annotated[int, Field(ge=0, le=99)] = 1
+    """The SCHED_FIFO priority, or 0 for none. The lowest never holds up a driver's threads."""
     emulated_streams: dict[NodeId, Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]] = Field(default={})
     """On emulated links: the neighbours whose channel counts as known, and its streams."""
 

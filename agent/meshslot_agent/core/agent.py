@@ -286,7 +286,7 @@ class Agent:
             self._forwarder.queues.cycle_seconds = self._timetable.cycle_seconds
             self._forwarder.reroute(steady)
             self._forwarder.reclaim(steady)
-            self._transmitter.wake()
+            self._transmitter.rethink()
         for neighbour in self._subtree.tell():
             self._transmitter.wake(neighbour)
         self._discovery.spread_news(steady)

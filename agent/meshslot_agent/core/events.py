@@ -29,6 +29,8 @@ class Profile:
     queue_bytes: int = QUEUE_BYTES
     strict: bool = True
     """Whether its radio is silent outside its windows, for lack of carrier sense or by choice."""
+    lead: float = 0.0
+    """How long before a window its shell wants the frames, which it then holds back until then."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,8 @@ class Burst:
     """Whether it goes from parent to child, as acknowledgements do in an uplink slot."""
     seconds: float = 0.0
     """How long its sender expects it to take."""
+    not_before: float = 0.0
+    """On the wall clock. It lies ahead only by the node's `Profile.lead`."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -19,7 +19,7 @@ from meshslot_agent.core.packet import Packet, Supply, short
 from meshslot_agent.core.quality import Quality
 from meshslot_agent.core.stream import MAX_AHEAD_BYTES, Range, ReceiveBuffer, SendBuffer
 from meshslot_agent.seal import Seal
-from meshslot_protocol.airtime import FRAME_HEADER_BYTES
+from meshslot_protocol.airtime import DATAGRAM_BYTES, FRAME_HEADER_BYTES, LINK_HEADER_BYTES
 
 HEADER = struct.Struct("!BIII")
 KIND, FLAGS = 0x20, 0x07
@@ -31,6 +31,7 @@ _LEAST_PIECE_BYTES = 48
 _STATUS_DELAY_SECONDS = 0.01
 _POLL_SECONDS = 0.03, 0.4
 _DEAD_POLLS, _DEAD_SECONDS = 5, 3.0
+_STALLED_SECONDS, _UNHEEDED_POLLS, _FLUSH_AT_ONCE, _FLUSH_FRAMES = 0.25, 4, 24, 96
 _TIMED_BURST_SECONDS = 0.002
 
 
@@ -54,7 +55,9 @@ class Link:
         self.quality = Quality()
         self._out, self._in = SendBuffer(), ReceiveBuffer()
 
-        self._serial = self._sent = self._unpolled = self._polls = self._notes_end = 0
+        self._serial = self._sent = self._unpolled = self._polls = self._notes_end = (
+            self._unsent
+        ) = 0
         self._flights: deque[tuple[int, int, int, float]] = deque()  # serial, range, time
         self._lost: deque[Range] = deque()
         self._plans: deque[tuple[int, float, float]] = deque(maxlen=16)  # serial, length, end
@@ -66,7 +69,8 @@ class Link:
         self.resets = 0
         """How often it gave up, and so may have lost notes."""
 
-        self._latest = self._latest_at = 0
+        self._latest = self._latest_at = self._flushed = 0
+        self._unheeded, self._polled_at = 0, -math.inf  # bare polls in quick succession
         self.status_due = math.inf
 
     def held(self) -> list[Packet]:
@@ -99,7 +103,7 @@ class Link:
 
     def stop_polling(self) -> None:
         self._poll_at = self.waiting_since = math.inf
-        self._polls = 0
+        self._polls = self._flushed = 0
 
     def presume_lost(self) -> None:
         """Where each window ends in its acknowledgements, their lack means a loss."""
@@ -127,6 +131,7 @@ class Link:
             _, start, end, _ = self._flights.pop()
             self._lost.appendleft((start, end))
             self.in_flight -= end - start
+            self._unsent += start < end
             self._plans.clear()
 
     def expect(self, planned: float, end: float) -> None:
@@ -168,7 +173,8 @@ class Link:
         polls = timed_out or 4 * self._unpolled >= window_bytes
         if not pieces and not polls and not status:
             return []
-        frames, last = [], self._serial + max(len(pieces), 1)
+        frames = self._flush(room - taken, frame_bytes, steady) if status or timed_out else []
+        last = self._serial + max(len(pieces), 1)
         for start, end in pieces or [(self._sent, self._sent)]:
             self._serial += 1
             flags = KIND | _HAS_STATUS * bool(status) | _POLLS * (polls and self._serial == last)
@@ -204,6 +210,11 @@ class Link:
             self._latest = serial
             self._latest_at = int(mesh_time * 1e6) & _WRAP if mesh_time else 0
         new = at == len(body) or self._in.add(_unwrap(offset, self._in.end), body[at:])
+        if flags & _POLLS and at == len(body):
+            self._unheeded = self._unheeded + 1 if steady - self._polled_at < 1 else 1
+            self._polled_at = steady
+        elif at < len(body):
+            self._unheeded = 0
         if flags & _POLLS or (at < len(body) and self._in.has_gaps):
             self.status_due = steady
         elif at < len(body) and self.status_due == math.inf:
@@ -213,11 +224,32 @@ class Link:
             raise RefusedError("repeated")
         return found
 
+    def _flush(self, room: int, frame_bytes: int, steady: float) -> list[bytes]:
+        """Give a run of empty frames, where ours have stopped getting through.
+
+        After a frame that Wi-Fi gave up on, a receiver may hold all later ones back until 64 have
+        come (802.11 block acknowledgement). At the pace of polls that would take half a minute.
+        """
+        stalled = self._polls >= 2 and steady - self.waiting_since > _STALLED_SECONDS
+        stalled |= self._unheeded >= _UNHEEDED_POLLS and steady - self._polled_at < 1
+        self._flushed *= stalled
+        if frame_bytes > DATAGRAM_BYTES or not stalled:
+            return []
+        fitting = room // (FRAME_HEADER_BYTES + LINK_HEADER_BYTES)
+        frames = []
+        for _ in range(min(fitting, _FLUSH_AT_ONCE, _FLUSH_FRAMES - self._flushed)):
+            self._serial, self._flushed = self._serial + 1, self._flushed + 1
+            head = HEADER.pack(KIND, self._sender, self._serial & _WRAP, 0)
+            frames.append(self._closing.close(head))
+        return frames
+
     def _is_open(self, window_bytes: float) -> bool:
         return self.in_flight < window_bytes and len(self._flights) < _MAX_FLIGHTS
 
     def _patience(self) -> float:
         least, most = _POLL_SECONDS
+        if 0 < self._flushed < _FLUSH_FRAMES:
+            return least
         return min(max(2 * self.quality.rtt, least) * 1.5 ** min(self._polls, 8), most)
 
     def _next_piece(self, size: int, supply: Supply, steady: float) -> Range:
@@ -229,7 +261,10 @@ class Link:
                     end = self._lost.popleft()[1]
                 if end > start + size:
                     self._lost.appendleft((start + size, end))
-                self.resent += 1
+                self.resent, self._unsent = (
+                    self.resent + (not self._unsent),
+                    max(self._unsent - 1, 0),
+                )
                 return start, min(end, start + size)
         start = self._sent
         # A packet is taken only when its turn has come, and not for a sliver of room.

@@ -21,7 +21,7 @@ class Quality:
         self._least_rtt = math.inf
         self._black_rounds = 0
         self.rtt = 0.01
-        self.window_bytes = 3 * _LEAST_WINDOW_BYTES
+        self.window_bytes = _LEAST_WINDOW_BYTES
         """How much may be in flight in open time."""
         self.efficiency = 1.0
         """The share of its stated rate that it reaches in windows."""

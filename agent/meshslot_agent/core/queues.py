@@ -31,8 +31,10 @@ _PACKET_OVERHEAD = 256
 _SATURATED_SECONDS = 2.0
 _TARGET_SECONDS, _INTERVAL_SECONDS = 0.02, 0.1
 """Of delay control in open time, as in Linux's Wi-Fi stack."""
-_TARGET_CYCLES, _INTERVAL_CYCLES = 1.0, 3.0
-"""A packet may wait a cycle for its window, and TCP needs two more to react to a loss."""
+_TARGET_CYCLES, _INTERVAL_CYCLES = 1.5, 5.0
+"""A packet may wait a cycle for its window, and TCP needs several to show that it has slowed."""
+_LEAST_BACKLOG_BYTES = 9_000
+"""A connection with less in flight would meet a loss with a timeout."""
 
 _rank, _size = attrgetter("rank"), attrgetter("bytes")
 
@@ -151,7 +153,10 @@ class Queues(Generic[Hop]):
                 queue.flowing_since = steady
             queue.served_at = steady
             self._note_wait(queue, packet, steady)
-            late = bool(flow.packets) and steady - max(packet.queued, queue.flowing_since) > target
+            late = (
+                flow.bytes > _LEAST_BACKLOG_BYTES
+                and steady - max(packet.queued, queue.flowing_since) > target
+            )
             drops = flow.wants_drop(late, interval, steady)
             if drops and not packet.control and ip.is_responsive(packet.data):
                 self._drop("delay_control", packet)

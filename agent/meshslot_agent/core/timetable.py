@@ -14,7 +14,7 @@ import math
 from collections import Counter, deque
 from dataclasses import dataclass
 
-from meshslot_protocol.airtime import split_of
+from meshslot_protocol.airtime import MAX_CLOCK_ERROR_SECONDS, split_of
 from meshslot_protocol.limits import MAX_AHEAD_SECONDS, MAX_WINDOWS
 from meshslot_protocol.messages import Duty, RejectedError, Schedule
 
@@ -136,7 +136,7 @@ class Timetable:
             self.sending.popleft()
         while self.answering and self.answering[0].end <= time:
             self.answering.popleft()
-        while self._closed and self._closed[0][1] <= time - 1:
+        while self._closed and self._closed[0][1] <= time - MAX_CLOCK_ERROR_SECONDS:
             self._closed.popleft()
 
     def open_span(
@@ -149,6 +149,8 @@ class Timetable:
         since, until = self._windowed.get(peer or "", (math.inf, math.inf))
         if since <= time + least:
             time, since = max(time, until), math.inf
+        if not self._closed or self._closed[-1][1] + margin <= time:
+            return time, since
         for begin, end in self._closed:
             if end + margin <= time:
                 continue

@@ -35,15 +35,16 @@ from meshslot_protocol.messages import Grant
 
 _AHEAD_SECONDS = 0.006
 """The driver is kept one to two aggregates ahead, since it cannot give frames back."""
+_LEAST_SHARE_SECONDS = 0.0005
 _MOST_QUEUED_SECONDS = 0.03
-_WINDOWS_IN_FLIGHT = 1.5
+_WINDOWS_IN_FLIGHT = 1.1
 """So what has spilt over the end of one window drains before much more follows."""
 _UNRATED_SHARE = 0.8
 """With no rate known, a window's bytes are taken to need this share of its time."""
 _LEAST_BYTES = 160
 _MOST_BYTES = 1 << 18
 """At once, so that the next timer is not kept waiting."""
-_TURNS_AHEAD = 64
+_TURNS_AHEAD = 16
 _TICK = 1e-6
 
 
@@ -71,16 +72,27 @@ class Transmitter:
     ) -> None:
         self._strict, self._clock, self._timetable = profile.strict, clock, timetable
         self._neighbours, self._forwarder, self._outbox = neighbours, forwarder, outbox
+        self._lead = profile.lead
         self._active: dict[AnyLink, Neighbour] = {}
         self._busy: dict[str, tuple[float, str]] = {}  # by interface: until when, and for whom
         self._awaited: Turn | None = None
+        self._cabled: set[Neighbour] = set()
+        self._closed_until = -math.inf  # so that what arrives between windows costs little
         self.due = math.inf
 
     def wake(self, neighbour: Neighbour | None = None, link: AnyLink | None = None) -> None:
-        """Have a look at once, and at this link until it has nothing to do."""
-        self.due = -math.inf
+        """Have a look as soon as anything may go, and at this link until it has nothing to do."""
         if neighbour and (link := link or neighbour.link):
             self._active[link] = neighbour
+        cabled = self._cabled
+        if cabled and (neighbour in cabled or not cabled.isdisjoint(self._forwarder.queues.by_hop)):
+            self.due = -math.inf
+        self.due = min(self.due, self._closed_until)
+
+    def rethink(self) -> None:
+        """Have a look at once, since tables, links or the clock may have changed."""
+        self._cabled = {one for one in self._neighbours if self._neighbours.interface_of(one).cable}
+        self.due = self._closed_until = -math.inf
 
     def send(self, now: Instant) -> None:
         at, timetable = Moment(now, *self._clock.read(now)), self._timetable
@@ -98,9 +110,15 @@ class Transmitter:
             due = self._answer(at)
         if timetable.sending and (self._active or self._forwarder.queues.by_hop):
             due = min(due, self._use_windows(at))
+        if due <= now.steady:  # frames wait to be handed over, and all else can wait for that
+            self.due = self._closed_until = -math.inf
+            return
         for link, neighbour in list(self._active.items()):
             due = min(due, self._use_open_time(neighbour, link, at))
-        self.due = due
+        chances = [turn.start - self._lead for turn in islice(timetable.sending, 1)]
+        chances += (turn.split for turn in islice(timetable.answering, 1))
+        chances += [] if self._strict else [self.open_span(at, airtime.ACCESS_SECONDS)[0]]
+        self.due, self._closed_until = due, at.steady(min(chances, default=math.inf)) - 2 * _TICK
 
     def trim(self, burst: Burst, now: Instant) -> Burst:
         """Take back the frames that no longer fit, if the process has stalled since making them."""
@@ -145,22 +163,33 @@ class Transmitter:
         """Send in the windows that are open now, and give the time at which to look again."""
         due, turns = math.inf, list(islice(self._timetable.sending, _TURNS_AHEAD))
         for turn in turns:
-            if at.steady(turn.start) >= due:
+            if due <= at.now.steady or at.steady(turn.start - self._lead) >= due:
                 break
-            margin = at.error if turn.answered else max(at.error, airtime.MARGIN_SECONDS)
+            margin = self._margin(turn, at)
             limit = turn.guard if turn.answered else airtime.MAX_CLOCK_ERROR_SECONDS
             wanted = min(self._wants(grant, turn) for grant in turn.duty.send)
             begin, until = turn.start + margin, turn.split - margin
             if at.error > limit or at.time >= until or wanted >= at.steady(until):
                 continue
-            if at.time < begin or wanted > at.now.steady:
-                due = min(due, max(at.steady(begin), wanted))
-                self._awaited = self._awaited or (turn if at.time < begin else None)
+            # A probe says when it left, so it cannot be made ahead.
+            ready = begin if turn.answered or self._probes(turn, at) else begin - self._lead
+            if at.time < ready or wanted > at.now.steady:
+                due = min(due, max(at.steady(ready), wanted))
+                self._awaited = self._awaited or (turn if at.time < ready else None)
             elif turn.answered:
                 self._fill_streams(turn, until, at)
             else:
-                due = min(due, self._fill_window(turn, until, at))
+                due = min(due, self._fill_window(turn, begin, until, at))
         return min(due, at.steady(turns[-1].split)) if len(turns) == _TURNS_AHEAD else due
+
+    @staticmethod
+    def _margin(turn: Turn, at: Moment) -> float:
+        margin = at.error if turn.answered else max(at.error, airtime.MARGIN_SECONDS)
+        return min(margin, turn.end - turn.start)
+
+    def _probes(self, turn: Turn, at: Moment) -> bool:
+        hops = (self._neighbours.get(grant.peer) for grant in turn.duty.send)
+        return any(hop and hop.probe_at <= at.now.steady for hop in hops)
 
     def _wants(self, grant: Grant, turn: Turn) -> float:
         """Give the monotonic time from which there is something to send by this grant."""
@@ -193,29 +222,35 @@ class Transmitter:
         self._timetable.sending.remove(turn)
         self._emit(frames, until, turn, at)
 
-    def _fill_window(self, turn: Turn, until: float, at: Moment) -> float:
-        due, steady = math.inf, at.now.steady
-        for grant in turn.duty.send:
-            if not (hop := self._neighbours.get(grant.peer)) or not isinstance(hop.link, Link):
+    def _fill_window(self, turn: Turn, begin: float, until: float, at: Moment) -> float:
+        """Receivers that share a window get equal time, and what one leaves goes to the rest."""
+        steady, queues = at.now.steady, self._forwarder.queues.by_hop
+        wanting = (one for one in turn.duty.send if self._wants(one, turn) <= steady)
+        hops = [hop for one in wanting if (hop := self._neighbours.get(one.peer))]
+        hops.sort(key=lambda hop: sum(queue.bytes for queue in queues.get(hop, ())))
+        first, sent, earliest = steady, False, max(at.steady(begin), steady)
+        for left, hop in zip(range(len(hops), 0, -1), hops, strict=True):
+            first, link = self._first_free(hop, earliest), hop.link
+            if first - steady > _AHEAD_SECONDS or not isinstance(link, Link):
                 continue
-            first = self._first_free(hop, steady)
-            last = min(until, at.time + 2 * _AHEAD_SECONDS) if self._neighbours.mbps(hop) else until
-            if first - steady <= _AHEAD_SECONDS:
-                room = self._room(hop, at.steady(last) - first + airtime.ACCESS_SECONDS, turn)
-                frames = self._probe(hop, hop.link, room, at)
-                room -= sum(len(frame) + airtime.LINK_HEADER_BYTES for frame in frames)
-                frames += self._frames(hop, hop.link, room, self._in_flight(hop, turn), at)
-                if not frames:
-                    continue
-                first = self._occupy(hop, frames, first, turn)
+            last = at.steady(until)
+            if self._neighbours.mbps(hop):
+                last = min(last, steady + 2 * _AHEAD_SECONDS)
+            seconds = max((last - first) / left, min(last - first, _LEAST_SHARE_SECONDS))
+            room = self._room(hop, seconds + airtime.ACCESS_SECONDS, turn)
+            frames = self._probe(hop, link, room, at) if earliest == steady else []
+            room -= sum(len(frame) + airtime.LINK_HEADER_BYTES for frame in frames)
+            if frames := frames + self._frames(hop, link, room, self._in_flight(hop, turn), at):
+                first, sent = self._occupy(hop, frames, first, turn), True
                 end = first - steady + at.time
-                hop.link.expect(end - turn.start, end + at.error)
+                link.expect(end - turn.start if len(turn.duty.send) == 1 else 0, end + at.error)
                 # The margin is there for the time that it takes to hand frames over.
-                self._emit([(grant.peer, one) for one in frames], turn.end - at.error, turn, at)
-            again = max(self._wants(grant, turn), first - 0.9 * _AHEAD_SECONDS)
-            if max(again, first) + airtime.ACCESS_SECONDS < at.steady(until):
-                due = min(due, again)
-        return due
+                self._emit(
+                    [(hop.name, one) for one in frames], turn.end - at.error, turn, at, begin
+                )
+        if sent:
+            return steady
+        return first - 0.9 * _AHEAD_SECONDS if first - steady > _AHEAD_SECONDS else math.inf
 
     def _use_open_time(self, hop: Neighbour, link: AnyLink, at: Moment) -> float:
         steady, modern = at.now.steady, isinstance(link, Link)
@@ -227,7 +262,7 @@ class Transmitter:
 
         if (due := wanted()) == math.inf and link.is_settled:
             del self._active[link]
-        cable = bool(hop.wired_address) or (modern and self._neighbours.interface_of(hop).cable)
+        cable = bool(hop.wired_address) or (modern and hop in self._cabled)
         senses = not self._strict and modern and hop.beacon and hop.beacon.carrier_sense
         if due > steady or not (cable or senses):
             return due if cable or senses else math.inf
@@ -255,11 +290,18 @@ class Transmitter:
             self._outbox.actions.append(OpenBurst(hop.name, frames, at.wall(until)))
         return wanted() if frames else max(wanted(), steady + _AHEAD_SECONDS)
 
-    def _emit(self, frames: list[tuple[str, bytes]], until: float, turn: Turn, at: Moment) -> None:
+    def _emit(
+        self,
+        frames: list[tuple[str, bytes]],
+        until: float,
+        turn: Turn,
+        at: Moment,
+        begin: float = 0,
+    ) -> None:
         if frames:
             seconds = self._seconds(frames, turn)
             self._outbox.actions.append(
-                Burst(frames, at.wall(until), turn, turn.as_parent, seconds)
+                Burst(frames, at.wall(until), turn, turn.as_parent, seconds, at.wall(begin))
             )
 
     def _seconds(self, frames: Sequence[tuple[str, bytes]], turn: Turn) -> float:

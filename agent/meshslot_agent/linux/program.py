@@ -18,6 +18,9 @@ from meshslot_protocol.reloading import Config
 from meshslot_protocol.settings import parse_broker
 from meshslot_protocol.tasks import first_to_end, stop_signals
 
+_LEAD_SECONDS = 0.0004
+"""About what waking and making a window's frames take."""
+
 log = logging.getLogger("meshslot.agent")
 
 
@@ -97,5 +100,6 @@ def _profile(settings: AgentSettings, antennas: int, key: bytes | None) -> Profi
         wired_address=settings.wired_address,
         mesh_key=key,
         queue_bytes=round(settings.queue_mb * 1e6),
+        lead=_LEAD_SECONDS,
         strict=settings.is_strict,
     )

@@ -7,6 +7,7 @@ So only links near two that contend get windows, and those of strict radios, whi
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,14 +27,17 @@ from meshslot_controller.planning.kernel import Flags
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol import airtime
 from meshslot_protocol.direction import Direction
-from meshslot_protocol.limits import MAX_BATCH_SLOTS, MAX_WINDOWS
+from meshslot_protocol.limits import MAX_ANTENNAS, MAX_BATCH_SLOTS, MAX_WINDOWS
 from meshslot_protocol.messages import Grant, Window
 
 _BUSY, _CONTENDED, _STILL_CONTENDED = 0.05, 0.6, 0.3
 """The shares of the time that one link, and all around it, want before windows start and end."""
-_HEADROOM, _DRAIN_SECONDS = 1.25, 1.0
+_HEADROOM, _DRAIN_SECONDS = 1.2, 0.5
+_SMALL_HEADROOM, _SMALL_RATE = 0.5, 8_000
+"""A trickle is of small packets, to which our headers add much."""
 _STEADY_SECONDS = 1.0
 """While the same routers stay busy, batches last so long, which keeps control traffic low."""
+_SHORT_MICROSECONDS = 2_500
 _ERROR_HEADROOM = 1.1
 _TRIES, _TRIES_PER_SECOND = 200, 100_000
 """Of the search for an order: at most, and in each second for each link."""
@@ -174,7 +178,35 @@ class _Links:
         for link in np.flatnonzero(view.tree.on_air & ~cycle.end.all(axis=0)).tolist():
             for node, other in (link, parent[link]), (parent[link], link):
                 closed.setdefault(node, []).extend(near.get(other, ()))
+        for sender, own in windows.items():
+            windows[sender] = self._joined(own, cycle)
         return spans, windows, {ids[node]: _merged(some) for node, some in closed.items() if some}
+
+    def _joined(self, own: list[Window], cycle: Cycle) -> list[Window]:
+        """Make one of a parent's short windows that follow each other, where none else is near.
+
+        A late wake then costs a little of all of them, and not the whole of one.
+        """
+        tree, index, joined = self._view.tree, self._view.mesh.index, own[:1]
+        for before, window in pairwise(own):
+            last, end = joined[-1], window.at + window.length
+            short = max(before.length, window.length) < _SHORT_MICROSECONDS
+            plain = not any(w.answered or w.bytes or w.direction == "up" for w in (last, window))
+            links = [index[grant.peer] for grant in last.send + window.send]
+            if (
+                short
+                and plain
+                and window.at < last.at + last.length + 10
+                and len(links) <= MAX_ANTENNAS
+            ):
+                near = np.setdiff1d(np.concatenate([tree.around.of(one) for one in links]), links)
+                during = (cycle.start < end / 1e6) & (cycle.end > last.at / 1e6)
+                one_radio = len(set(tree.channel[links])) == 1
+                if one_radio and not during[:, near].any() and not during[UP, links].any():
+                    joined[-1] = Window(last.at, end - last.at, "down", last.send + window.send)
+                    continue
+            joined.append(window)
+        return joined
 
 
 def _merged(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
@@ -195,7 +227,8 @@ def _wants(view: View, survey: Survey, settings: ControllerSettings) -> Floats:
         queues = [(DOWN, router, queue) for router, queue in report.down.items()]
         for direction, router, queue in *queues, (UP, name, report.up):
             if router in view.parents:
-                rate = _HEADROOM * queue.rate * settings.slot_bytes
+                rate = queue.rate * settings.slot_bytes
+                rate = _HEADROOM * rate + _SMALL_HEADROOM * min(rate, _SMALL_RATE)
                 want[direction, index[router]] += rate + queue.bytes / _DRAIN_SECONDS
         for direction, routers in (DOWN, report.saturated_down), (UP, report.saturated_up):
             want[direction, [index[router] for router in routers if router in view.parents]] = (

@@ -24,6 +24,18 @@ class Lists(NamedTuple):
         return self.items[self.first[owner] : self.first[owner + 1]]
 
 
+class Conflicts(NamedTuple):
+    """Lists of links, by link."""
+
+    first: Ints
+    items: Ints
+    hidden: Ints
+    """Bit `2 * a + b` is set if the owner's sender in direction a does not hear the item's in b."""
+
+    def of(self, owner: int) -> Ints:
+        return self.items[self.first[owner] : self.first[owner + 1]]
+
+
 class Radios:
     """A mesh's links as arrays: who hears whom, on which channel, and how fast."""
 
@@ -52,14 +64,15 @@ class Radios:
         return np.array([self.links[n][up][0] if up >= 0 else CABLE for n, up in ups], np.int32)
 
 
-def conflicts(radios: Radios, parent: Ints, channel: Ints) -> Lists:
+def conflicts(radios: Radios, parent: Ints, channel: Ints) -> Conflicts:
     """List for each radio link all that it cannot share the air with, itself included."""
     links = np.flatnonzero(channel != CABLE).astype(np.int32)
     ends = np.concatenate([links, parent[links]])
     order = np.argsort(ends, kind="stable")
     first = np.searchsorted(ends[order], np.arange(radios.size + 1)).astype(np.int32)
     at_node = Lists(first, np.concatenate([links, links])[order])
-    return Lists(*_around(radios.hears, at_node, parent, channel))
+    first, items = _around(radios.hears, at_node, parent, channel)
+    return Conflicts(first, items, _hidden(radios.hears, Lists(first, items), parent))
 
 
 @kernel
@@ -82,3 +95,18 @@ def _around(hears: Lists, at_node: Lists, parent: Ints, channel: Ints) -> tuple[
                         count += 1
         first[link + 1] = count
     return first, items[:count]
+
+
+@kernel
+def _hidden(hears: Lists, around: Lists, parent: Ints) -> Ints:
+    hidden, heard_by = np.zeros(len(around.items), np.int32), np.full(len(parent), -1, np.int32)
+    for link in range(len(parent)):
+        for own in range(2 if parent[link] >= 0 else 0):
+            sender = link if own else parent[link]
+            for entry in range(hears.first[sender], hears.first[sender + 1]):
+                heard_by[hears.items[entry]] = sender
+            for entry in range(around.first[link], around.first[link + 1]):
+                other = around.items[entry]
+                hidden[entry] |= (heard_by[parent[other]] != sender) << (2 * own)
+                hidden[entry] |= (heard_by[other] != sender) << (2 * own + 1)
+    return hidden

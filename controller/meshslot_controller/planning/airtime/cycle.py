@@ -15,7 +15,7 @@ from meshslot_controller.planning.airtime import layout
 from meshslot_controller.planning.airtime.conflicts import (
     ANY_CHANNEL,
     CABLE,
-    Lists,
+    Conflicts,
     Radios,
     conflicts,
 )
@@ -37,7 +37,9 @@ sooner. Above the second it grows beyond the period that was asked for."""
 _SHORTEST_SHARE = 0.4
 _WRAP_SHARE = 0.06
 """A further cycle's delay on some path is worth it if it saves so much of the period."""
-_LEAST_GAIN = 0.02
+_RELAY_SECONDS = 0.0004
+"""A relay may still be reading what came just before its window."""
+_LEAST_GAIN = 0.012
 _IDLE_SLACK_SECONDS = 0.001
 
 
@@ -67,10 +69,11 @@ class Tree:
         )
         self.channel = radios.channels(parent)
         self.on_air: Flags = self.channel != CABLE
+        self._relays = np.stack([self.depth > 1, np.isin(np.arange(self.size), parent)])
         self.around = conflicts(radios, parent, self.channel)
 
     @cached_property
-    def nearby(self) -> Lists:
+    def nearby(self) -> Conflicts:
         """The links that would conflict if all were on one channel."""
         return conflicts(self.radios, self.parent, np.minimum(self.channel, ANY_CHANNEL))
 
@@ -93,28 +96,34 @@ class Tree:
         return np.array([rates, rates], np.float64)
 
     def load(self, costs: Costs, windowed: Flags, period: float) -> Load:
-        fixed, per_rate = costs.fixed * windowed, costs.per_byte * period * windowed
+        fixed = (costs.fixed + _RELAY_SECONDS * self._relays * (costs.fixed > 0)) * windowed
+        per_rate = costs.per_byte * period * windowed
         return Load(self.parent, self.deepest_first, fixed.ravel(), per_rate.ravel(), ACK_SHARE)
 
     def order(self, length: Floats, period: float, tries: int = 0) -> Ints:
         """Put the windows that have a length in order. With `tries`, search for a shorter one."""
-        down, up = (self._place(one, period, tries) for one in length.reshape(2, -1))
+        down, up = (self._place(length, direction, period, tries) for direction in range(2))
         return np.concatenate([down, self.size + up[::-1]]).astype(np.int32)
 
     def makespan(self, order: Ints, length: Floats) -> float:
         return float(layout.earliest_ends(self.around, order, length).max(initial=0))
 
-    def _place(self, length: Floats, period: float, tries: int) -> Ints:
-        def attempt(links: list[int], in_step: bool) -> tuple[float, Floats]:
+    def _place(self, lengths: Floats, direction: int, period: float, tries: int) -> Ints:
+        """Order one direction's links as a downlink. An uplink is the mirror image."""
+        length = lengths.reshape(2, -1)[direction]
+
+        def attempt(links: list[int], in_step: bool) -> tuple[float, Ints]:
             order = np.array(links, np.int32)
             start = layout.first_fit(self.around, self.parent, order, length, in_step)
             wraps: float = layout.most_wraps(self.parent, self.deepest_first, start)
             # Between equals, the fewer routers wait the better.
             wraps += float(start[order] @ (1 / self.depth[order])) / (len(start) * period or 1)
-            return (start + length)[order].max(initial=0) + _WRAP_SHARE * period * wraps, start
+            order = order[np.argsort(start[order], kind="stable")]
+            makespan = self.makespan(order + direction * self.size, lengths)
+            return makespan + _WRAP_SHARE * period * wraps, order
 
         links, random = [link for link in self.farthest_first if length[link]], Random(0)
-        best, start = min(attempt(links, True), attempt(links, False), key=lambda one: one[0])
+        best, placed = min(attempt(links, True), attempt(links, False), key=lambda one: one[0])
         for number in range(tries if len(links) > 2 else 0):
             other = links.copy()
             other.insert(random.randrange(len(links)), other.pop(random.randrange(len(links))))
@@ -123,9 +132,8 @@ class Tree:
                 links = other
             # A new order shifts every window, which is not worth a trifle.
             if cost < best - _LEAST_GAIN * period:
-                best, start = cost, found
-        placed = np.flatnonzero(start >= 0)
-        return placed[np.argsort(start[placed], kind="stable")].astype(np.int32)
+                best, placed = cost, found
+        return placed
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +169,7 @@ def plan_cycle(
     windowed = windowed & tree.on_air
     wanted = np.minimum(want, MAX_RATE).ravel() * np.tile(tree.parent >= 0, 2)
     weights = np.broadcast_to(weight, want.shape).ravel().astype(np.float64)
-    empty = (costs.fixed * windowed).ravel()
+    empty = tree.load(costs, windowed, 0.0).fixed
     order = tree.order(empty, 0.0)
     longest, shortest = ((tree.makespan(order, empty) + open_seconds) / s for s in _OVERHEAD_SHARE)
     period = max(min(period, longest), shortest, _SHORTEST_SHARE * period)
@@ -180,7 +188,7 @@ def plan_cycle(
     to_end = layout.earliest_ends(tree.around, order[::-1].copy(), length)
     full = (length > 0) & (end + to_end - length > 0.999 * usable)
     start = (end - length) * usable / (makespan or 1)
-    latest = layout.latest_ends(tree.around, order, start, usable)
+    latest = layout.latest_ends(tree.around, order, start, length, usable)
     idle = length < 1.5 * empty
     end = np.where(idle, np.minimum(latest, start + length + _IDLE_SLACK_SECONDS), latest)
     start, end, rate, length = (one.reshape(2, -1) for one in (start, end, rate, length))

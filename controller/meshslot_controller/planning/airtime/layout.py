@@ -9,14 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from meshslot_controller.planning.airtime.conflicts import Lists
-from meshslot_controller.planning.kernel import Ints, kernel
+from meshslot_controller.planning.airtime.conflicts import Conflicts
+from meshslot_controller.planning.kernel import Ints, inner, kernel
 
 Floats = NDArray[np.float64]
 
 _HALVINGS, _LEVELS = 24, 8
 """Routers that still could get more after so many bottlenecks keep the last one's rate."""
 _TIGHT = 1e-4
+_HIDDEN_SECONDS, _HIDDEN_SHARE = 0.001, 0.12
+"""The gap between two senders that do not hear each other: at most, and of their windows' lengths.
+Carrier sense makes a sender wait for one that runs late. A hidden one spoils its long burst instead,
+and the retries of both then run into the next window."""
 
 
 class Load(NamedTuple):
@@ -46,34 +50,52 @@ def lengths(load: Load, rate: Floats) -> Floats:
     return total
 
 
+@inner
+def _gap(hidden: int, own: int, other: int, together: float) -> float:
+    return min(_HIDDEN_SECONDS, _HIDDEN_SHARE * together) * (hidden >> (2 * own + other) & 1)
+
+
 @kernel
-def earliest_ends(around: Lists, order: Ints, length: Floats) -> Floats:
+def earliest_ends(around: Conflicts, order: Ints, length: Floats) -> Floats:
     size = len(around.first) - 1
-    end, free_at = np.zeros(2 * size), np.zeros(size)
+    end = np.zeros(2 * size)
     for window in order:
         link, start = window % size, 0.0
         for entry in range(around.first[link], around.first[link + 1]):
-            start = max(start, free_at[around.items[entry]])
-        end[window] = free_at[link] = start + length[window]
+            for direction in range(2):
+                other = direction * size + around.items[entry]
+                if end[other]:
+                    both = length[window] + length[other]
+                    gap = _gap(around.hidden[entry], window // size, direction, both)
+                    start = max(start, end[other] + gap)
+        end[window] = start + length[window]
     return end
 
 
 @kernel
-def latest_ends(around: Lists, order: Ints, start: Floats, last: float) -> Floats:
+def latest_ends(
+    around: Conflicts, order: Ints, start: Floats, length: Floats, last: float
+) -> Floats:
     """Give the time until which each window could go on without moving another."""
     size = len(around.first) - 1
-    end, taken_from = np.zeros(2 * size), np.full(size, last)
+    end = np.zeros(2 * size)
     for place in range(len(order) - 1, -1, -1):
-        window = order[place]
-        link, end[window] = window % size, last
-        for entry in range(around.first[link], around.first[link + 1]):
-            end[window] = min(end[window], taken_from[around.items[entry]])
-        taken_from[link] = start[window]
+        window, latest = order[place], last
+        for entry in range(around.first[window % size], around.first[window % size + 1]):
+            for direction in range(2):
+                other = direction * size + around.items[entry]
+                if end[other]:
+                    both = length[window] + length[other]
+                    gap = _gap(around.hidden[entry], window // size, direction, both)
+                    latest = min(latest, start[other] - gap)
+        end[window] = latest
     return end
 
 
 @kernel
-def first_fit(around: Lists, parent: Ints, links: Ints, length: Floats, in_step: bool) -> Floats:
+def first_fit(
+    around: Conflicts, parent: Ints, links: Ints, length: Floats, in_step: bool
+) -> Floats:
     """Give each link of one direction, in turn, the first time that is free for long enough.
 
     This is Algo-PB's colouring with hops of unequal lengths. `in_step` keeps each hop after its
@@ -108,7 +130,7 @@ def most_wraps(parent: Ints, deepest_first: Ints, start: Floats) -> int:
 
 @kernel
 def fill(
-    around: Lists, order: Ints, load: Load, want: Floats, weight: Floats, seconds: float
+    around: Conflicts, order: Ints, load: Load, want: Floats, weight: Floats, seconds: float
 ) -> Floats:
     """Give max-min fair rates at which the windows, in this order, take no more than `seconds`.
 
