@@ -111,6 +111,11 @@ class AgentDaemon:
             self._carry_out(self.core.on_sensed(surroundings, now), now)
             await asyncio.sleep(SENSE_SECONDS)
 
+    def _wait_for(self, wall: float) -> None:
+        """The event loop's way back here would take longer than this wait."""
+        if 0 < (seconds := wall - time.time()) <= 2 * self.core.profile.lead:
+            time.sleep(seconds)
+
     def _carry_out(self, actions: list[Action], now: Instant) -> None:
         edges = self._edges
         for action in actions:
@@ -118,16 +123,12 @@ class AgentDaemon:
                 case Delivered(packets, segment):
                     edges.host.deliver(packets, segment)
                 case Burst():
-                    if (
-                        0
-                        < (wait := action.not_before - time.time())
-                        <= self.core.profile.lead + 1e-4
-                    ):
-                        time.sleep(wait)
+                    self._wait_for(action.not_before)
                     # The process may have stalled since the core looked at the clock.
                     if (burst := self.core.in_time(action, read_clock())).frames:
                         edges.radio.transmit(burst)
                 case OpenBurst(peer, frames, until) if edges.network and time.time() < until:
+                    self._wait_for(action.not_before)
                     edges.network.send(peer, frames)
                 case Broadcast(interface, data) if edges.network:
                     edges.network.broadcast(interface, data)

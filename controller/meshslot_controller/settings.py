@@ -1,8 +1,10 @@
 """The controller's settings."""
 
-from typing import Annotated, Literal, Self
+import re
+from importlib.metadata import entry_points
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 from pydantic_settings import SettingsConfigDict
 
 from meshslot_protocol import airtime, limits
@@ -46,8 +48,8 @@ class ControllerSettings(DaemonSettings):
     max_lead_ms: float = Field(1_000.0, ge=50, le=20_000)
     """The longest that tables are sent ahead of their start."""
 
-    planner: LivePlanner = "search"
-    """`paper` is exactly Algo-FC and Algo-PB."""
+    planner: str = "search"
+    """`paper` is exactly Algo-FC and Algo-PB. Any other name is that of a user's scheduler."""
     a: float = Field(1.0, ge=0)
     """What a packet adds to a gateway's load in Algo-FC."""
     b: float = Field(1.0, ge=0)
@@ -58,6 +60,17 @@ class ControllerSettings(DaemonSettings):
     """The time for each background search for a better forest."""
     forest_gain: float = Field(0.05, gt=0, lt=1)
     """The share of slots that another forest must save, twice in a row, to be taken."""
+
+    @field_validator("planner")
+    @classmethod
+    def _names_a_planner(cls, name: str) -> str:
+        if (
+            name in get_args(LivePlanner)
+            or re.fullmatch(r"[\w.]+:[\w.]+", name)
+            or entry_points(group="meshslot.schedulers", name=name)
+        ):
+            return name
+        raise ValueError("should be 'search' or 'paper', MODULE:FUNCTION or an installed scheduler")
 
     @model_validator(mode="after")
     def _slots_fit(self) -> Self:
@@ -74,6 +87,11 @@ class ControllerSettings(DaemonSettings):
                 f"not {_SHORTEST_BATCH_MS} to {_LONGEST_BATCH_MS}"
             )
         return self
+
+    @property
+    def scheduler(self) -> str | None:
+        """The name of the user's own scheduler, if `planner` is one."""
+        return None if self.planner in get_args(LivePlanner) else self.planner
 
     @property
     def states_slots(self) -> bool:

@@ -24,7 +24,7 @@ _GREETING_SECONDS, _GREETINGS = 0.1, 4
 _BEACON_AIRTIME = 0.0005
 _LONGEST_WAIT_SECONDS = 0.5
 """Where no open time comes, as among strict radios, beacons ignore the windows."""
-_PROBE_SECONDS, _QUIET_PROBE_SECONDS = 0.25, 1.0
+_PROBE_SECONDS, _QUIET_PROBE_SECONDS = 0.2, 1.0
 _KEEPALIVE_SECONDS = 2.0
 
 
@@ -118,7 +118,7 @@ class Discovery:
 
     def _beacon(self, at: Moment) -> None:
         steady = at.now.steady
-        begin, end = self._transmitter.open_span(at, _BEACON_AIRTIME)
+        begin, end = self._transmitter.common_span(at, _BEACON_AIRTIME)
         if at.time < begin < at.time + _LONGEST_WAIT_SECONDS and not self._profile.strict:
             # All who wait for the same open time would otherwise start at once.
             spare = min(end - begin - _BEACON_AIRTIME, _GREETING_SECONDS)

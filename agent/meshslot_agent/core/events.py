@@ -102,7 +102,8 @@ class OpenBurst:
     peer: str
     frames: Sequence[bytes]
     until: float
-    """On the wall clock."""
+    """This and the next are on the wall clock."""
+    not_before: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -35,6 +35,7 @@ class Turn:
     answered: bool = True
     bytes: int | None = None
     """The most that one stream may carry."""
+    loose: bool = False
 
     @property
     def stamp(self) -> int:
@@ -59,6 +60,7 @@ class Timetable:
         self._boot = boot
         self._accepted_at = self._current_until = -math.inf
         self._closed: deque[tuple[float, float]] = deque(maxlen=4 * MAX_WINDOWS)
+        self._cycle_ends: deque[float] = deque(maxlen=4 * MAX_WINDOWS)
         self._windowed: dict[str, tuple[float, float]] = {}
         self.last: Schedule | None = None
         self.timebase: int | None = None
@@ -72,6 +74,11 @@ class Timetable:
             return 0.0
         by_batch = any(grant.router for window in last.windows for grant in window.send)
         return last.end - last.start if by_batch else last.period / 1e6
+
+    def cycle_end(self, time: float) -> float | None:
+        """Give the end of the cycle that is running, if it has windows near by."""
+        ends = self._cycle_ends
+        return next((end for end in ends if end > time), None) if self._closed else None
 
     def current(self, steady: float) -> Schedule | None:
         """Give the last table, unless the controller has fallen silent since."""
@@ -114,7 +121,11 @@ class Timetable:
             for window, duty in zip(schedule.windows, duties, strict=True):
                 start = schedule.start + (first + window.at) / 1e6
                 if (end := start + window.length / 1e6) > time:
-                    turns.append(Turn(start, end, guard, duty, window.answered, window.bytes))
+                    turns.append(
+                        Turn(start, end, guard, duty, window.answered, window.bytes, window.loose)
+                    )
+            if schedule.closed:
+                self._cycle_ends.append(schedule.start + (first + schedule.period) / 1e6)
             self._closed += (
                 (schedule.start + (first + begin) / 1e6, schedule.start + (first + end) / 1e6)
                 for begin, end in schedule.closed
@@ -128,7 +139,7 @@ class Timetable:
         return turns
 
     def clear(self) -> None:
-        for timed in self.sending, self.answering, self._closed, self._windowed:
+        for timed in self.sending, self.answering, self._closed, self._cycle_ends, self._windowed:
             timed.clear()
 
     def skip_past(self, time: float) -> None:
@@ -136,6 +147,8 @@ class Timetable:
             self.sending.popleft()
         while self.answering and self.answering[0].end <= time:
             self.answering.popleft()
+        while self._cycle_ends and self._cycle_ends[0] <= time:
+            self._cycle_ends.popleft()
         while self._closed and self._closed[0][1] <= time - MAX_CLOCK_ERROR_SECONDS:
             self._closed.popleft()
 

@@ -41,7 +41,9 @@ _WINDOWS_IN_FLIGHT = 1.1
 """So what has spilt over the end of one window drains before much more follows."""
 _UNRATED_SHARE = 0.8
 """With no rate known, a window's bytes are taken to need this share of its time."""
-_LEAST_BYTES = 160
+_LEAST_BYTES, _PROBE_BYTES = 160, 64
+_LEAST_PROBE_BITS = 8 * 100
+"""Well under what a probe has on the air, so that it holds for a driver that tries a higher rate."""
 _MOST_BYTES = 1 << 18
 """At once, so that the next timer is not kept waiting."""
 _TURNS_AHEAD = 16
@@ -139,6 +141,15 @@ class Transmitter:
             return at.time, math.inf
         return self._timetable.open_span(at.time, at.error, least, peer)
 
+    def common_span(self, at: Moment, least: float) -> tuple[float, float]:
+        """Give the open time at a cycle's end, when the neighbours' neighbours are silent too."""
+        end = self._timetable.cycle_end(at.time + least + at.error)
+        if end is None or at.error > airtime.MAX_CLOCK_ERROR_SECONDS:
+            return self.open_span(at, least)
+        since = max(at.time, end - airtime.OPEN_SECONDS - at.error)
+        begin, until = self._timetable.open_span(since, at.error, least)
+        return begin, min(until, max(end, begin + least))
+
     def _answer(self, at: Moment) -> float:
         owed = [link for link in self._active if link.status_due < math.inf]
         for turn in islice(self._timetable.answering, _TURNS_AHEAD) if owed else ():
@@ -171,8 +182,7 @@ class Transmitter:
             begin, until = turn.start + margin, turn.split - margin
             if at.error > limit or at.time >= until or wanted >= at.steady(until):
                 continue
-            # A probe says when it left, so it cannot be made ahead.
-            ready = begin if turn.answered or self._probes(turn, at) else begin - self._lead
+            ready = begin if turn.answered else begin - self._lead
             if at.time < ready or wanted > at.now.steady:
                 due = min(due, max(at.steady(ready), wanted))
                 self._awaited = self._awaited or (turn if at.time < ready else None)
@@ -184,12 +194,10 @@ class Transmitter:
 
     @staticmethod
     def _margin(turn: Turn, at: Moment) -> float:
-        margin = at.error if turn.answered else max(at.error, airtime.MARGIN_SECONDS)
+        margin = (
+            at.error if turn.answered else max(at.error * (not turn.loose), airtime.MARGIN_SECONDS)
+        )
         return min(margin, turn.end - turn.start)
-
-    def _probes(self, turn: Turn, at: Moment) -> bool:
-        hops = (self._neighbours.get(grant.peer) for grant in turn.duty.send)
-        return any(hop and hop.probe_at <= at.now.steady for hop in hops)
 
     def _wants(self, grant: Grant, turn: Turn) -> float:
         """Give the monotonic time from which there is something to send by this grant."""
@@ -238,7 +246,7 @@ class Transmitter:
                 last = min(last, steady + 2 * _AHEAD_SECONDS)
             seconds = max((last - first) / left, min(last - first, _LEAST_SHARE_SECONDS))
             room = self._room(hop, seconds + airtime.ACCESS_SECONDS, turn)
-            frames = self._probe(hop, link, room, at) if earliest == steady else []
+            frames = self._probe(hop, link, room, at, earliest - 2 * _TICK)
             room -= sum(len(frame) + airtime.LINK_HEADER_BYTES for frame in frames)
             if frames := frames + self._frames(hop, link, room, self._in_flight(hop, turn), at):
                 first, sent = self._occupy(hop, frames, first, turn), True
@@ -278,7 +286,9 @@ class Transmitter:
             if room < _LEAST_BYTES:
                 return at.steady(until)
         frames = (
-            self._probe(hop, link, room, at) if isinstance(link, Link) else link.acknowledge(room)
+            self._probe(hop, link, room, at, steady)
+            if isinstance(link, Link)
+            else link.acknowledge(room)
         )
         frames += self._frames(hop, link, room - sum(map(len, frames)), window, at)
         if frames and hop.wired_address:
@@ -298,7 +308,12 @@ class Transmitter:
         at: Moment,
         begin: float = 0,
     ) -> None:
-        if frames:
+        if frames and turn.loose:
+            sent = [frame for _, frame in frames]
+            self._outbox.actions.append(
+                OpenBurst(frames[0][0], sent, at.wall(turn.end), at.wall(begin))
+            )
+        elif frames:
             seconds = self._seconds(frames, turn)
             self._outbox.actions.append(
                 Burst(frames, at.wall(until), turn, turn.as_parent, seconds, at.wall(begin))
@@ -338,14 +353,20 @@ class Transmitter:
         self._outbox.counts["frames_resent"] += link.resent - resent
         return frames
 
-    def _probe(self, hop: Neighbour, link: Link, room: int, at: Moment) -> list[bytes]:
-        """Ask for the time or give it. It goes first, because any wait widens the bound."""
-        steady = at.now.steady
-        if steady < hop.probe_at or room < _LEAST_BYTES or link is not hop.link:
+    def _probe(
+        self, hop: Neighbour, link: Link, room: int, at: Moment, leaves: float
+    ) -> list[bytes]:
+        """Ask for the time or give it. It goes first, because any wait widens the bound.
+
+        It is stamped with the earliest that it can arrive, if it `leaves` no sooner than that.
+        """
+        if at.now.steady < hop.probe_at or room < _PROBE_BYTES or link is not hop.link:
             return []
         asked, hop.probe, hop.probe_at = hop.probe, None, math.inf
+        mbps, radio = self._neighbours.stated_mbps(hop), self._neighbours.interface_of(hop)
+        steady = leaves + (_LEAST_PROBE_BITS / (mbps * 1e6) if mbps and not radio.mbps else 0)
         echo = Stamp(asked[0], steady - asked[1]) if asked else None
-        offer = self._clock.offer(at.now) if asked else None
+        offer = self._clock.offer(Instant(steady + at.now.offset, steady)) if asked else None
         return [link.probe(encode_probe(microseconds(steady), echo, offer))]
 
     def _room(self, hop: Neighbour, seconds: float, turn: Turn) -> int:

@@ -15,7 +15,10 @@ Http = Annotated[
     typer.Option(metavar="HOST:PORT", help="Where to serve the status page and the metrics."),
 ]
 Planner = Annotated[
-    str | None, typer.Option(metavar="search|paper", help="The planner.", show_default="search")
+    str | None,
+    typer.Option(
+        metavar="NAME", help="search, paper, or your own as MODULE:FUNCTION.", show_default="search"
+    ),
 ]
 
 
@@ -77,8 +80,11 @@ def controller(
 
     from meshslot_controller.daemon.main import serve
     from meshslot_controller.planning import airtime, load_kernels
+    from meshslot_controller.schedulers import load_scheduler
 
     with compiled_work():
         load_kernels()
         airtime.load_kernels()
+    if scheduler := loaded.settings.scheduler:
+        load_scheduler(scheduler)
     asyncio.run(serve(loaded))

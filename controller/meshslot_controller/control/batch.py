@@ -1,13 +1,19 @@
 """A batch: the cycle that is to run next, and each agent's table for it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from meshslot_controller.control.demand import Granted, Holding
 from meshslot_controller.control.history import History
 from meshslot_controller.control.view import View, ViewJob
-from meshslot_controller.planning import Plan
+from meshslot_controller.planning import Mesh, Plan
+from meshslot_controller.planning.kernel import Ints
+from meshslot_controller.planning.schedule import Schedule
+from meshslot_controller.schedulers import SchedulerError
+
+RunScheduler = Callable[[str, Mesh, Ints, float], Schedule]
+"""Asks a user's scheduler, as `schedulers.run_scheduler` does. It is I/O, so a shell gives it."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,7 @@ class Order:
     search_seconds: float
     seed: int
     follows_windows: bool = False
+    run_scheduler: RunScheduler | None = None
 
 
 class Span(NamedTuple):
@@ -65,6 +72,8 @@ class Batch:
     """The routers whose links hold the others back."""
     is_open: bool = False
     """Whether it has no windows, and so reserves nothing."""
+    scheduler_error: SchedulerError | None = None
+    """Why Algo-PB stood in for the user's scheduler."""
 
     @property
     def seconds(self) -> float:

@@ -5,7 +5,7 @@ import math
 from collections import Counter, deque
 from typing import get_args
 
-from meshslot_controller.control.batch import Batch
+from meshslot_controller.control.batch import Batch, RunScheduler
 from meshslot_controller.control.jobs import Job
 from meshslot_controller.control.leadership import HEARTBEAT_SECONDS, TIMEOUT_SECONDS, Leadership
 from meshslot_controller.control.pacing import Pacing
@@ -13,6 +13,7 @@ from meshslot_controller.control.pipeline import BatchJob, BatchSummary, Pipelin
 from meshslot_controller.control.registry import Registry
 from meshslot_controller.control.routing import Challenge, ForestJob, Routing
 from meshslot_controller.control.view import View
+from meshslot_controller.schedulers.checking import Reason
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.clock import Instant
@@ -36,7 +37,9 @@ class Controller:
     Run each `Job`, and bring its result to `on_done`. At most two are out at a time.
     """
 
-    def __init__(self, settings: ControllerSettings, boot: int) -> None:
+    def __init__(
+        self, settings: ControllerSettings, boot: int, run_scheduler: RunScheduler | None = None
+    ) -> None:
         self.settings, self.boot, self._topics = settings, boot, Topics(settings.mesh)
         self._messages: list[Publish | Notice] = []
         self.leadership = Leadership(self._topics.lease, boot, self._messages)
@@ -48,6 +51,8 @@ class Controller:
         self.batches: deque[BatchSummary] = deque(maxlen=_REMEMBERED_BATCHES)
         self.rejected: Counter[str] = Counter(dict.fromkeys(get_args(Rejection), 0))
         self.failed_jobs = 0
+        self.scheduler_failures: Counter[str] = Counter(dict.fromkeys(get_args(Reason), 0))
+        self._run_scheduler = run_scheduler
         self._planning: Job | None = None
         self._planning_epoch = 0
         self._planned_for = 0, 0
@@ -119,6 +124,10 @@ class Controller:
                 self.routing.judge(job, result, now.steady)
             case BatchJob(), Batch():
                 self.routing.adopt(result.view, result.history)
+                if error := result.scheduler_error:
+                    self.scheduler_failures[error.reason] += 1
+                    text = f"{error}; Algo-PB stands in"
+                    self._messages.append(Notice(logging.WARNING, text, "scheduler"))
                 if self.leadership.leading and self.leadership.epoch == self._planning_epoch:
                     self.pipeline.take(result, now)
             case _, View():
@@ -187,7 +196,8 @@ class Controller:
         self._planned_for = self.registry.revision, self.registry.news
         job: Job = (viewing := self.routing.view_job(survey, leading=True))
         if len(survey.reports) > len(survey.silent):
-            job, self._planning_epoch = self.pipeline.job(viewing, now), self.leadership.epoch
+            job = self.pipeline.job(viewing, self._run_scheduler, now)
+            self._planning_epoch = self.leadership.epoch
         else:
             self._plan_not_before = now.steady + HEARTBEAT_SECONDS
         self._planning = job

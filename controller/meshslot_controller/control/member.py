@@ -63,6 +63,8 @@ class Member:
     """When each link's hold-down ends."""
     faded: dict[str, float] = field(default_factory=dict)
     """Until when each neighbour that it no longer lists still interferes."""
+    foreign_prefixes: tuple[str, ...] = ()
+    """What it announces outside `networks`. They are left out of `report`."""
 
     @property
     def date_is_right(self) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from meshslot_controller.control.batch import Batch, Order
+from meshslot_controller.control.batch import Batch, Order, RunScheduler
 from meshslot_controller.control.demand import Granted
 from meshslot_controller.control.jobs import Budgets, Job
 from meshslot_controller.control.leadership import Leadership
@@ -112,7 +112,7 @@ class Pipeline:
         self._waiting = self._ahead = self.batch = None
         self._pushed.clear()
 
-    def job(self, viewing: ViewJob, now: Instant) -> BatchJob:
+    def job(self, viewing: ViewJob, run_scheduler: RunScheduler | None, now: Instant) -> BatchJob:
         pacing, self._planning_since = self._pacing, now.steady
         pacing.update(len(viewing.survey.reports), now.steady)
         budget = pacing.settings.budget_ms / 1000
@@ -121,7 +121,9 @@ class Pipeline:
         self._in_band = any(report.in_band for report in viewing.survey.reports.values())
         least = pacing.least_slots * pacing.settings.slot_ms / 1000
         busy = bool(self.batch and self.batch.spans)
-        return BatchJob(Order(viewing, tuple(self._pushed), least, seconds, self.number, busy))
+        return BatchJob(
+            Order(viewing, tuple(self._pushed), least, seconds, self.number, busy, run_scheduler)
+        )
 
     def take(self, batch: Batch, now: Instant) -> None:
         self._waiting = _Waiting(batch, now.steady - self._planning_since)

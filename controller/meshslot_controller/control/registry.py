@@ -93,7 +93,9 @@ class Registry:
             if not restarted and not straggles and self.has_rival(member, now):
                 text = f"two agents claim the id {node!r}; the second is ignored and stays silent"
                 self._emit.append(Notice(logging.ERROR, text, "id conflict"))
-        self._take(member, self._without_foreign_prefixes(report), now)
+        allowed = self._without_foreign_prefixes(report)
+        member.foreign_prefixes = tuple(p for p in report.prefixes if p not in allowed.prefixes)
+        self._take(member, allowed, now)
         return member
 
     def has_rival(self, member: Member, now: Instant) -> bool:

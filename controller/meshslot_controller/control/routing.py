@@ -59,7 +59,7 @@ class ForestJob(Job):
             return self._by_airtime(budgets)
         current = algo_pb(mesh, self.view.parent)
         best = algo_pb(mesh, algo_fc(mesh, Weights(settings.a, settings.b)))
-        if settings.planner == "search":
+        if settings.planner != "paper":
             seconds = settings.forest_budget_ms / 1000
             if self.challenger:
                 start = algo_pb(mesh, nearest_forest(mesh, self.challenger))

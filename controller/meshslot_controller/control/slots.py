@@ -15,11 +15,13 @@ from meshslot_controller.control.jobs import Budgets
 from meshslot_controller.control.sharing import Shares, frames_in
 from meshslot_controller.control.tables import Drafting, duties_of
 from meshslot_controller.control.view import View
-from meshslot_controller.planning import Plan, verify
+from meshslot_controller.planning import Mesh, Plan, verify
 from meshslot_controller.planning.balance import Weights, algo_fc, gateway_loads
 from meshslot_controller.planning.bounds import lower_bound
 from meshslot_controller.planning.paper import algo_pb
+from meshslot_controller.planning.schedule import Schedule
 from meshslot_controller.planning.search import search
+from meshslot_controller.schedulers import SchedulerError
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol import airtime
 from meshslot_protocol.limits import MAX_BATCH_SLOTS
@@ -42,12 +44,17 @@ def slotted_batch(order: Order, view: View, budgets: Budgets) -> Batch:
     shares = Shares(view, demand, history.served, least, settings)
 
     mesh, weights = shares.mesh, Weights(settings.a, settings.b)
-    searching = settings.planner == "search"
     schedule, bound = algo_pb(mesh, view.parent), lower_bound(mesh)
-    if searching and schedule.makespan > max(bound, least):
+    scheduler_error = None
+    if settings.scheduler and schedule.makespan:
+        try:
+            schedule = _users_schedule(order, mesh, schedule, most)
+        except SchedulerError as error:
+            scheduler_error = error
+    elif settings.planner == "search" and schedule.makespan > max(bound, least):
         budget = budgets(order.search_seconds)
         schedule = search(mesh, schedule, budget, seed=order.seed, keep_forest=True, threads=1)
-    filled = shares.fill(schedule, least, with_backlog=searching)
+    filled = shares.fill(schedule, least, with_backlog=settings.planner != "paper")
     granted = frames_in(filled)
     plan = Plan(mesh.with_demand(*granted), filled, bound, weights)
     if violations := verify(plan.mesh, plan):
@@ -93,7 +100,20 @@ def slotted_batch(order: Order, view: View, budgets: Budgets) -> Batch:
         frames=sum(drained.values()) * rounds,
         plan=plan,
         drains={queue: frames * rounds for queue, frames in drained.items()},
+        scheduler_error=scheduler_error,
     )
+
+
+def _users_schedule(order: Order, mesh: Mesh, ours: Schedule, most_slots: int) -> Schedule:
+    settings = order.viewing.settings
+    if not order.run_scheduler:
+        raise SchedulerError(settings.planner, "raised", "this controller cannot run schedulers")
+    schedule = order.run_scheduler(settings.planner, mesh, ours.parent, settings.budget_ms / 1000)
+    # Other controllers rely on no batch being longer.
+    if schedule.makespan > most_slots:
+        detail = f"it takes {schedule.makespan} slots, and a batch has {most_slots} (batch_slots)"
+        raise SchedulerError(settings.planner, "invalid", detail)
+    return schedule
 
 
 def _hop_seconds(view: View, settings: ControllerSettings, *, equal: bool) -> dict[str, float]:

@@ -50,6 +50,8 @@ class Status(BaseModel):
     lead_seconds: float
     forest_changes: int
     planning_failures: int
+    scheduler_failures: dict[str, int] = {}
+    """By reason, the batches in which Algo-PB stood in for the user's scheduler."""
     rejected: dict[str, int]
     executed: dict[str, int]
     """This and the next two add up the agents' counts."""
@@ -89,6 +91,7 @@ def status_of(controller: Controller, now: Instant) -> Status:
         lead_seconds=controller.pacing.lead,
         forest_changes=controller.routing.changes,
         planning_failures=controller.failed_jobs,
+        scheduler_failures=controller.scheduler_failures,
         rejected=controller.rejected,
         executed=registry.counts,
         dropped=registry.dropped,

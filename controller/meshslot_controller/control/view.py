@@ -97,6 +97,8 @@ class View:
 
 def _needs_slots(survey: Survey, mesh: Mesh, settings: ControllerSettings) -> bool:
     """Whether batches are laid out in the paper's slots, and not in windows for single streams."""
+    if settings.scheduler:
+        return True
     antennas = {name: report.antennas for name, report in survey.reports.items()}
     steers = any(
         link.csi and max(antennas[link.source], antennas[link.target]) > 1 for link in mesh.links

@@ -20,12 +20,13 @@ from meshslot_controller.control.tables import Drafting
 from meshslot_controller.control.view import View
 from meshslot_controller.planning.airtime import Costs, Cycle, Tree, layout, makespan_of, plan_cycle
 from meshslot_controller.planning.airtime.conflicts import CABLE
-from meshslot_controller.planning.airtime.cycle import OPEN_SECONDS, STANDING_BYTES
+from meshslot_controller.planning.airtime.cycle import STANDING_BYTES
 from meshslot_controller.planning.balance import Weights, gateway_loads
 from meshslot_controller.planning.budget import Steps
 from meshslot_controller.planning.kernel import Flags
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol import airtime
+from meshslot_protocol.airtime import OPEN_SECONDS
 from meshslot_protocol.direction import Direction
 from meshslot_protocol.limits import MAX_ANTENNAS, MAX_BATCH_SLOTS, MAX_WINDOWS
 from meshslot_protocol.messages import Grant, Window
@@ -38,7 +39,7 @@ _SMALL_HEADROOM, _SMALL_RATE = 0.5, 8_000
 _STEADY_SECONDS = 1.0
 """While the same routers stay busy, batches last so long, which keeps control traffic low."""
 _SHORT_MICROSECONDS = 2_500
-_ERROR_HEADROOM = 1.1
+_ERROR_HEADROOM = 1.05
 _TRIES, _TRIES_PER_SECOND = 200, 100_000
 """Of the search for an order: at most, and in each second for each link."""
 
@@ -135,14 +136,16 @@ class _Links:
                 self.timed[at] = sender not in survey.untimed and view.tree.on_air[at[1]]
                 error = survey.reports[sender].error if self.timed[at] else None
                 margin[at] = max(_ERROR_HEADROOM * (error or 0.0), airtime.MARGIN_SECONDS)
-        fixed, per_byte = Costs.of(mbps, margin)
+        fixed, per_byte, rough = Costs.of(mbps, margin)
         stretch = airtime.answered_seconds(1.0, 0.0)
         answered = (fixed - 2 * margin) * stretch + airtime.answered_seconds(0.0, guard)
         self.costs = Costs(
-            np.where(self.answered, answered, fixed), per_byte * np.where(self.answered, stretch, 1)
+            np.where(self.answered, answered, fixed),
+            per_byte * np.where(self.answered, stretch, 1),
+            np.where(self.answered, -1.0, rough),
         )
         senses = bool(survey.reports.keys() - survey.strict)
-        self.open_seconds = OPEN_SECONDS + 2 * float(margin.max(initial=0)) if senses else 0.0
+        self.open_seconds = OPEN_SECONDS + 1.5 * float(margin.max(initial=0)) if senses else 0.0
 
     def cut(
         self, cycle: Cycle
@@ -167,7 +170,9 @@ class _Links:
             size = None if self.rated[at] else max(int(carried), 0) + 2 * STANDING_BYTES
             direction: Direction = "down" if down else "up"
             common = begin, end - begin, direction
-            windows[sender].append(Window(*common, (Grant(receiver),), (), {}, answered, size))
+            windows[sender].append(
+                Window(*common, (Grant(receiver),), (), {}, answered, size, bool(cycle.loose[at]))
+            )
             if answered:
                 windows[receiver].append(Window(*common, (), (Grant(sender),), {}, True, size))
             hears = view.tree.radios.hears
@@ -201,9 +206,11 @@ class _Links:
             ):
                 near = np.setdiff1d(np.concatenate([tree.around.of(one) for one in links]), links)
                 during = (cycle.start < end / 1e6) & (cycle.end > last.at / 1e6)
-                one_radio = len(set(tree.channel[links])) == 1
-                if one_radio and not during[:, near].any() and not during[UP, links].any():
-                    joined[-1] = Window(last.at, end - last.at, "down", last.send + window.send)
+                alike = len(set(tree.channel[links])) == 1 and last.loose == window.loose
+                if alike and not during[:, near].any() and not during[UP, links].any():
+                    joined[-1] = Window(
+                        last.at, end - last.at, "down", last.send + window.send, loose=last.loose
+                    )
                     continue
             joined.append(window)
         return joined

@@ -120,6 +120,12 @@ class Reading:
         yield _counter(
             "planning_failures", "Plans that failed, and were not pushed.", status.planning_failures
         )
+        yield _counter(
+            "scheduler_failures",
+            "Batches in which Algo-PB stood in for your own scheduler.",
+            status.scheduler_failures,
+            "reason",
+        )
         yield _counter("rejected_messages", "Messages that it refused.", status.rejected, "reason")
 
 

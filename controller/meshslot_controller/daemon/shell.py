@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from meshslot_controller.control import Action, BatchSummary, Controller, Job, Status, status_of
 from meshslot_controller.planning.budget import Deadline
+from meshslot_controller.schedulers import run_scheduler
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.alarm import LoopAlarm
@@ -22,7 +23,7 @@ class ControllerDaemon:
     """Make it on a running event loop, with the kernels loaded, then await `run`."""
 
     def __init__(self, settings: ControllerSettings) -> None:
-        self.core = Controller(settings, boot=secrets.randbits(53))
+        self.core = Controller(settings, secrets.randbits(53), run_scheduler)
         self.on_batch: list[Callable[[BatchSummary], None]] = []
         self._notices, self._alarm = NoticeLog(log), LoopAlarm(self._ring)
         self._jobs: set[asyncio.Task[None]] = set()

@@ -29,6 +29,8 @@ def _totals(status: Status) -> Iterator[str]:
     nodes, executed = status.nodes, status.executed
     yield f"Mesh        {status.mesh}"
     yield f"Controller  {_ROLES[status.role]} (epoch {status.epoch}, {status.planner} planner)"
+    if failures := [f"{n:,} {why}" for why, n in status.scheduler_failures.items() if n]:
+        yield f"Scheduler   batches left to Algo-PB: {', '.join(failures)}"
     if not nodes:
         yield "Nodes       none has reported; agents need the same broker and mesh name"
         return

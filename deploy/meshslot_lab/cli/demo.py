@@ -85,6 +85,7 @@ def demo(
     import logging
 
     from meshslot_controller.planning import field_mesh, load_kernels
+    from meshslot_controller.schedulers import load_scheduler
     from meshslot_lab.demo.display import LiveDisplay, QuietDisplay
     from meshslot_lab.demo.run import run_demo
     from meshslot_lab.medium import CountingPhysics
@@ -92,6 +93,8 @@ def demo(
 
     with compiled_work():
         load_kernels("paper")
+    if settings.scheduler:
+        load_scheduler(settings.scheduler)
     source = context.get_parameter_source("antennas")
     antennas = options.antennas if source and source.name != "DEFAULT" else _ANTENNAS
     mesh = mesh or field_mesh(_NODES, _GATEWAYS, seed, antennas=antennas)

@@ -3,6 +3,7 @@
 import gc
 import json
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
@@ -52,11 +53,14 @@ def simulate(
     mesh = load_mesh(file, options)
 
     from meshslot_controller.planning import load_kernels
+    from meshslot_controller.schedulers import load_scheduler
     from meshslot_lab import simulator
 
     kinds = _kinds_in(faults, simulator.FAULTS)
     with compiled_work():
-        load_kernels(settings.planner)
+        load_kernels("paper" if settings.planner == "paper" else "search")
+    if settings.scheduler:
+        load_scheduler(settings.scheduler)
     gc.freeze()
     try:
         simulation = simulator.Simulation(mesh, settings, seed, load=load)
@@ -66,6 +70,9 @@ def simulate(
     except Exception:
         tell(f"seed {seed} failed with an exception")
         raise
+    if settings.scheduler:
+        failures = (one.scheduler_failures for one in simulation.controllers)
+        summary["scheduler_failures"] = sum(failures, Counter[str]())
     print(json.dumps(summary) if as_json else _in_words(summary))
     if summary["failure"]:
         tell(f"seed {seed} failed: {summary['failure']}")

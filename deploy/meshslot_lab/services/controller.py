@@ -32,7 +32,7 @@ async def controller_process(
     """Wait until it serves HTTP, where port 0 is any free one. `on_line` gets its log."""
     with scratch_folder() as folder:
         config = Path(folder, "controller.toml")
-        write_toml(config, settings.model_dump(mode="json", exclude_none=True))
+        write_toml(config, settings.model_dump(mode="json", exclude_none=True, exclude_unset=True))
         program = [sys.executable, "-P", "-m", "meshslot_controller", "controller"]
         command = [*prefix, *program, "--config", str(config), "--log-level", "info"]
         env = environment_without_settings()

@@ -1,7 +1,11 @@
 """A controller, whose jobs run at once and are handed back when a real one's would be."""
 
+from collections import Counter
+
 from meshslot_controller.control import Action, BatchSummary, Controller, Job, Status, status_of
+from meshslot_controller.control.batch import Batch
 from meshslot_controller.planning.budget import Steps
+from meshslot_controller.schedulers import run_scheduler
 from meshslot_lab.simulator.process import Process
 from meshslot_lab.simulator.world import World
 from meshslot_protocol.actions import Publish
@@ -15,6 +19,8 @@ class ControllerProcess(Process[Controller]):
     def __init__(self, name: str, world: World, steps_per_second: int) -> None:
         super().__init__(name, world)
         self._steps_per_second, self._topics = steps_per_second, Topics(world.settings.mesh)
+        self.scheduler_failures: Counter[str] = Counter()
+        """By reason, across restarts."""
 
     @property
     def is_leading(self) -> bool:
@@ -25,7 +31,7 @@ class ControllerProcess(Process[Controller]):
         return status_of(self.core, self.clock.read())
 
     def _begin(self, boot: int) -> None:
-        self.core = Controller(self._world.settings, boot)
+        self.core = Controller(self._world.settings, boot, run_scheduler)
 
     def _will(self, connection: int) -> None:
         return None
@@ -59,6 +65,8 @@ class ControllerProcess(Process[Controller]):
             return Steps(round(seconds * self._steps_per_second))
 
         result = job.run(budget)
+        if isinstance(result, Batch) and result.scheduler_error:
+            self.scheduler_failures[result.scheduler_error.reason] += 1
         usual = _JOB_SECONDS + _JOB_SECONDS_PER_NODE * len(world.mesh.ids)
         seconds = usual * world.random.uniform(0.5, 1.5) + sum(searched)
         self._later(seconds, lambda now: self.core.on_done(job, result, now))

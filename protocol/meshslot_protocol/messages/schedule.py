@@ -30,6 +30,9 @@ class Window:
     """Whether its end is kept for acknowledgements. If not, they go in the peer's own window."""
     bytes: Annotated[int, Field(ge=1, lt=2**31)] | None = None
     """The most that one stream may carry, headers included. Otherwise the link's rate decides."""
+    loose: bool = False
+    """Whether it is only the sender's turn in open time. It then keeps no margin for its clock's
+    error, and may contend with other loose windows, but with none that is not."""
 
 
 class Schedule(Orders):

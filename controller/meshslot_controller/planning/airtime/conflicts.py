@@ -7,11 +7,13 @@ other. That is stricter than the paper's rule, and the same in both directions.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from meshslot_controller.planning.kernel import Ints, kernel
 from meshslot_controller.planning.mesh import Mesh
 
 CABLE, ANY_CHANNEL = -1, 0
+_HIDDEN_SECONDS = 0.001
 
 
 class Lists(NamedTuple):
@@ -31,6 +33,11 @@ class Conflicts(NamedTuple):
     items: Ints
     hidden: Ints
     """Bit `2 * a + b` is set if the owner's sender in direction a does not hear the item's in b."""
+    gap: float
+    """The seconds between long windows of such senders. Carrier sense makes a sender wait for one
+    that runs late. A hidden one spoils its burst, and their retries run into the next window."""
+    loose: NDArray[np.float64]
+    """By window: how far a loose one may be off, which all that are not loose keep clear. Or 0."""
 
     def of(self, owner: int) -> Ints:
         return self.items[self.first[owner] : self.first[owner + 1]]
@@ -72,7 +79,13 @@ def conflicts(radios: Radios, parent: Ints, channel: Ints) -> Conflicts:
     first = np.searchsorted(ends[order], np.arange(radios.size + 1)).astype(np.int32)
     at_node = Lists(first, np.concatenate([links, links])[order])
     first, items = _around(radios.hears, at_node, parent, channel)
-    return Conflicts(first, items, _hidden(radios.hears, Lists(first, items), parent))
+    return Conflicts(
+        first,
+        items,
+        _hidden(radios.hears, Lists(first, items), parent),
+        _HIDDEN_SECONDS,
+        np.zeros(2 * len(parent)),
+    )
 
 
 @kernel

@@ -4,6 +4,7 @@ Downlink windows go from the gateways outward and uplink ones then inward, so th
 its whole path, and its answer comes back, in one cycle. Arrays are by direction and node.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from random import Random
@@ -23,15 +24,14 @@ from meshslot_controller.planning.airtime.layout import Floats, Load
 from meshslot_controller.planning.forest import roots_and_depths
 from meshslot_controller.planning.kernel import Flags, Ints
 from meshslot_protocol import airtime
+from meshslot_protocol.airtime import OPEN_SECONDS
 
 ACK_SHARE = 0.03
 """What TCP's acknowledgements take of the rate that they answer, with our headers."""
-STANDING_BYTES = 300
+STANDING_BYTES = 220
 """Each window has room for so much beyond its load: a status report, a probe and a ping."""
-OPEN_SECONDS = 0.001
-"""At each cycle's end, for beacons and for nodes that are joining."""
 MAX_RATE = 1e11
-_OVERHEAD_SHARE = 0.14, 0.4
+_OVERHEAD_SHARE = 0.14, 0.36
 """What empty windows may take of a cycle. Below the first it shrinks, since TCP fills a short one
 sooner. Above the second it grows beyond the period that was asked for."""
 _SHORTEST_SHARE = 0.4
@@ -39,6 +39,8 @@ _WRAP_SHARE = 0.06
 """A further cycle's delay on some path is worth it if it saves so much of the period."""
 _RELAY_SECONDS = 0.0004
 """A relay may still be reading what came just before its window."""
+_SHORT_SECONDS = 0.0015
+"""Where clocks are rough, a window with less to carry is loose: its margins would dwarf it."""
 _LEAST_GAIN = 0.012
 _IDLE_SLACK_SECONDS = 0.001
 
@@ -48,13 +50,22 @@ class Costs(NamedTuple):
 
     fixed: Floats
     per_byte: Floats
+    rough: Floats | float = 0.0
+    """What its sender's clock adds to each margin. It is below 0 for one that is never loose."""
 
     @classmethod
     def of(cls, mbps: Floats, margin: Floats | float = airtime.MARGIN_SECONDS) -> "Costs":
         """For carrier-sensing radios whose senders keep this clear of each end."""
         per_byte = airtime.seconds_per_byte(1.0) / mbps
         standing = airtime.airtime(STANDING_BYTES, 1, 1.0) / mbps
-        return cls(2 * margin + airtime.ACCESS_SECONDS + standing, per_byte)
+        return cls(
+            2 * margin + airtime.ACCESS_SECONDS + standing,
+            per_byte,
+            margin - airtime.MARGIN_SECONDS,
+        )
+
+    def without_margins(self, loose: Flags) -> "Costs":
+        return self._replace(fixed=self.fixed - 2 * self.rough * loose, rough=self.rough * ~loose)
 
 
 class Tree:
@@ -90,13 +101,25 @@ class Tree:
             order |= dict.fromkeys(reversed(path))
         return list(order)
 
+    def with_clocks(self, rough: Floats, loose: Flags) -> "Tree":
+        """Give the same forest with loose windows. The margins of the others serve as gaps too."""
+        other, margins = copy(self), rough[~loose & (rough > 0)]
+        gap = max(self.around.gap - 2 * float(margins.mean() if len(margins) else 0), 0.0)
+        other.around = self.around._replace(gap=gap, loose=((rough + 1e-6) * loose).ravel())
+        return other
+
     def mbps(self, default: float) -> Floats:
         ups = enumerate(self.parent.tolist())
         rates = [(self.radios.links[n][up][1] if up >= 0 else None) or default for n, up in ups]
         return np.array([rates, rates], np.float64)
 
     def load(self, costs: Costs, windowed: Flags, period: float) -> Load:
-        fixed = (costs.fixed + _RELAY_SECONDS * self._relays * (costs.fixed > 0)) * windowed
+        relaying = (
+            np.clip(_RELAY_SECONDS - costs.rough, 0, _RELAY_SECONDS)
+            * self._relays
+            * (costs.fixed > 0)
+        )
+        fixed = (costs.fixed + relaying) * windowed
         per_rate = costs.per_byte * period * windowed
         return Load(self.parent, self.deepest_first, fixed.ravel(), per_rate.ravel(), ACK_SHARE)
 
@@ -149,6 +172,7 @@ class Cycle:
     makespan: float
     full: Flags
     """The windows that cannot grow, and so set the limit."""
+    loose: Flags
 
 
 def plan_cycle(
@@ -169,20 +193,23 @@ def plan_cycle(
     windowed = windowed & tree.on_air
     wanted = np.minimum(want, MAX_RATE).ravel() * np.tile(tree.parent >= 0, 2)
     weights = np.broadcast_to(weight, want.shape).ravel().astype(np.float64)
-    empty = tree.load(costs, windowed, 0.0).fixed
-    order = tree.order(empty, 0.0)
-    longest, shortest = ((tree.makespan(order, empty) + open_seconds) / s for s in _OVERHEAD_SHARE)
-    period = max(min(period, longest), shortest, _SHORTEST_SHARE * period)
-    load, usable = tree.load(costs, windowed, period), period - open_seconds
 
-    def filled(order: Ints) -> tuple[Floats, Floats]:
-        rate = layout.fill(tree.around, order, load, wanted, weights, usable)
+    def filled(order: Ints, load: Load, seconds: float) -> tuple[Floats, Floats]:
+        rate = layout.fill(tree.around, order, load, wanted, weights, seconds)
         return rate, layout.lengths(load, rate)
 
-    # The order depends on the lengths and they on it, so each is found from the other in turn.
-    rate, length = filled(order)
-    order = tree.order(length, period, tries)
-    rate, length = filled(order)
+    # The order depends on the lengths and they on it, so a first guess leaves out all overhead.
+    bare = tree.load(costs._replace(fixed=0 * costs.fixed), windowed, period)
+    _, length = filled(tree.order(tree.load(costs, windowed, 0.0).fixed, 0.0), bare, period)
+    rough = np.broadcast_to(costs.rough, want.shape) * windowed
+    loose = (length.reshape(2, -1) < _SHORT_SECONDS) & windowed & (rough >= 0) & (rough.max() > 0)
+    tree, costs = tree.with_clocks(rough, loose), costs.without_margins(loose)
+    empty = tree.load(costs, windowed, 0.0).fixed
+    order = tree.order(length + empty, period, tries)
+    longest, shortest = ((tree.makespan(order, empty) + open_seconds) / s for s in _OVERHEAD_SHARE)
+    period = max(min(period, longest), shortest, _SHORTEST_SHARE * period)
+    usable = period - open_seconds
+    rate, length = filled(order, tree.load(costs, windowed, period), usable)
     end = layout.earliest_ends(tree.around, order, length)
     makespan = float(end.max(initial=0))
     to_end = layout.earliest_ends(tree.around, order[::-1].copy(), length)
@@ -192,4 +219,4 @@ def plan_cycle(
     idle = length < 1.5 * empty
     end = np.where(idle, np.minimum(latest, start + length + _IDLE_SLACK_SECONDS), latest)
     start, end, rate, length = (one.reshape(2, -1) for one in (start, end, rate, length))
-    return Cycle(period, start, end, rate, length, makespan, full.reshape(2, -1))
+    return Cycle(period, start, end, rate, length, makespan, full.reshape(2, -1), loose)

@@ -17,10 +17,8 @@ Floats = NDArray[np.float64]
 _HALVINGS, _LEVELS = 24, 8
 """Routers that still could get more after so many bottlenecks keep the last one's rate."""
 _TIGHT = 1e-4
-_HIDDEN_SECONDS, _HIDDEN_SHARE = 0.001, 0.12
-"""The gap between two senders that do not hear each other: at most, and of their windows' lengths.
-Carrier sense makes a sender wait for one that runs late. A hidden one spoils its long burst instead,
-and the retries of both then run into the next window."""
+_HIDDEN_SHARE = 0.12
+"""Short windows of hidden senders have little to lose, and get only this share as a gap."""
 
 
 class Load(NamedTuple):
@@ -51,8 +49,11 @@ def lengths(load: Load, rate: Floats) -> Floats:
 
 
 @inner
-def _gap(hidden: int, own: int, other: int, together: float) -> float:
-    return min(_HIDDEN_SECONDS, _HIDDEN_SHARE * together) * (hidden >> (2 * own + other) & 1)
+def _gap(around: Conflicts, entry: int, window: int, other: int, length: Floats) -> float:
+    size, ours, theirs = len(around.first) - 1, around.loose[window], around.loose[other]
+    hidden = around.hidden[entry] >> (2 * (window // size) + other // size) & 1
+    gap = min(around.gap, _HIDDEN_SHARE * (length[window] + length[other])) if hidden else 0.0
+    return float(gap if ours and theirs else max(gap, ours + theirs))
 
 
 @kernel
@@ -65,8 +66,7 @@ def earliest_ends(around: Conflicts, order: Ints, length: Floats) -> Floats:
             for direction in range(2):
                 other = direction * size + around.items[entry]
                 if end[other]:
-                    both = length[window] + length[other]
-                    gap = _gap(around.hidden[entry], window // size, direction, both)
+                    gap = _gap(around, entry, window, other, length)
                     start = max(start, end[other] + gap)
         end[window] = start + length[window]
     return end
@@ -85,8 +85,7 @@ def latest_ends(
             for direction in range(2):
                 other = direction * size + around.items[entry]
                 if end[other]:
-                    both = length[window] + length[other]
-                    gap = _gap(around.hidden[entry], window // size, direction, both)
+                    gap = _gap(around, entry, window, other, length)
                     latest = min(latest, start[other] - gap)
         end[window] = latest
     return end
