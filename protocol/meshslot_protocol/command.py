@@ -1,8 +1,9 @@
-"""What both scripts do around a command: bad input ends in one line, never in a traceback."""
+"""What both scripts do around a command: bad input ends in a line a fault, never in a traceback."""
 
 import os
 import sys
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import typer
@@ -26,7 +27,8 @@ def run_command(app: typer.Typer) -> None:
             tell(f"error: {error}")
         os._exit(2)  # an orderly exit would try the failed output again
     except InputError as error:
-        tell(f"error: {error}")
+        for line in error.lines:
+            tell(f"error: {line}")
         sys.exit(2)
     except ModuleNotFoundError as error:
         tell(f"error: this needs {error.name}, which a slim install lacks")
@@ -37,9 +39,9 @@ def tell(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
-def tell_checked(doubts: Iterable[str]) -> None:
+def tell_checked(*doubts: Iterable[str]) -> None:
     """End `--check` on settings that have been read."""
-    for doubt in doubts:
+    for doubt in chain(*doubts):
         tell(f"warning: {doubt}")
     print("The settings are good.")
 

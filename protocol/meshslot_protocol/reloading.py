@@ -96,8 +96,7 @@ class Config(Generic[S]):
                 f"{self._file}: the file is cut off after {len(text)} characters; "
                 "if it is whole, end it with a line break"
             )
-        settings = self._kind.from_text(text, self._file, self._flags)
-        settings.check_files()
+        settings = self._kind.from_text(text, self._file, self._flags, check_files=True)
         self._text = text
         return settings
 

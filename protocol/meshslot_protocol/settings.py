@@ -1,12 +1,15 @@
 """Settings that both daemons have, and how they are read from TOML, environment and flags."""
 
-import difflib
+import contextlib
+import errno
 import re
+import socket
 import ssl
 import tomllib
 from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple, Self, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
@@ -17,12 +20,14 @@ from pydantic_settings import (
     SettingsConfigDict,
 )
 
-from meshslot_protocol.errors import InputError, first_problem
+from meshslot_protocol.errors import InputError, SettingsError
 from meshslot_protocol.messages import NodeId
+from meshslot_protocol.mistakes import Review
 from meshslot_protocol.text import decode, read_bytes, read_text
 
 MAX_CONFIG_BYTES = 1 << 20
 MAX_SECRET_BYTES = 4096
+_MAX_MISTAKES = 50
 
 
 class Endpoint(NamedTuple):
@@ -44,6 +49,19 @@ class Endpoint(NamedTuple):
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def is_own_address(host: str) -> bool:
+    """Whether this host could listen at an address. A name is not looked up, and passes."""
+    try:
+        family, kind, _, _, place = socket.getaddrinfo(
+            host, 0, type=socket.SOCK_DGRAM, flags=socket.AI_NUMERICHOST
+        )[0]
+        with socket.socket(family, kind) as probe:
+            probe.bind(place)
+    except OSError as error:
+        return isinstance(error, socket.gaierror) or error.errno != errno.EADDRNOTAVAIL
+    return True
 
 
 def parse_broker(url: str) -> tuple[Endpoint, bool]:
@@ -124,8 +142,10 @@ class DaemonSettings(BaseSettings):
         return cls.from_text(read_config(file), file, flags)
 
     @classmethod
-    def from_text(cls, text: str, file: Path | None, flags: Mapping[str, object]) -> Self:
-        """As `load`, for a file that has been read already."""
+    def from_text(
+        cls, text: str, file: Path | None, flags: Mapping[str, object], *, check_files: bool = False
+    ) -> Self:
+        """As `load`, for a file that has been read already. The error names every mistake."""
         prefix = cls.model_config["env_prefix"]
         sources = {
             str(file): _parse_toml(text, file) if file else {},
@@ -133,20 +153,26 @@ class DaemonSettings(BaseSettings):
             "command line": {key: value for key, value in flags.items() if value is not None},
         }
         origin = {key: name for name, source in sources.items() for key in source}
-        for key in sorted(origin.keys() - cls.model_fields.keys()):
-            similar = difflib.get_close_matches(key, cls.model_fields, n=1)
-            hint = f"; did you mean {similar[0]!r}?" if similar else ""
-            raise InputError(f"{origin[key]}: unknown key {key!r}{hint}")
-        try:
-            settings = cls(**{key: sources[name][key] for key, name in origin.items()})
-        except ValidationError as error:
-            where = next(iter(error.errors()[0]["loc"]), None)
-            place = origin.get(str(where), file or "settings")
-            raise InputError(f"{place}: {first_problem(error)}") from None
-        if file is None:
+
+        def accept(values: dict[str, Any]) -> Self:
+            settings = cls(**values)
+            if file:
+                own = (key for key in values if origin[key] == str(file))
+                moved = {key: _beside(file, getattr(settings, key)) for key in own}
+                settings = settings.model_copy(update=moved)
+            if check_files:
+                settings.check_files()
             return settings
-        own = (key for key, name in origin.items() if name == str(file))
-        return settings.model_copy(update={k: _beside(file, getattr(settings, k)) for k in own})
+
+        values = {key: sources[name][key] for key, name in origin.items()}
+        if values.keys() <= cls.model_fields.keys():
+            with contextlib.suppress(ValidationError, InputError):
+                return accept(values)
+        mistakes = islice(Review(cls, values, accept).mistakes(), _MAX_MISTAKES + 1)
+        lines = [f"{origin.get(key or '', file or 'settings')}: {words}" for key, words in mistakes]
+        if lines[_MAX_MISTAKES:]:
+            lines[-1] = f"there are more mistakes than these {_MAX_MISTAKES}"
+        raise SettingsError(*lines or [f"{file or 'settings'}: a file changed while it was read"])
 
     @model_validator(mode="after")
     def _tls_is_used(self) -> Self:

@@ -23,7 +23,11 @@ from support.programs import eventually, free_port
     ("program", "text", "words"),
     [
         (CONTROLLER, "gateway = 'g'", "unknown key 'gateway'; did you mean 'gateways'?"),
-        (CONTROLLER, "slot_ms = 0", "slot_ms: Input should be greater than or equal to 0.5"),
+        (
+            CONTROLLER,
+            "a = -1",
+            "a: Input should be greater than or equal to 0; the default of a is 1",
+        ),
         (AGENT, "antenas = 2", "unknown key 'antenas'; did you mean 'antennas'?"),
         (AGENT, "antennas = 0", "antennas: Input should be greater than or equal to 1"),
     ],

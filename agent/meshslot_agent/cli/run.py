@@ -79,7 +79,9 @@ def run(
     }
     loaded = Config(AgentSettings, config, flags, LIVE_SETTINGS)
     if check:
-        tell_checked(loaded.doubts())
+        from meshslot_agent.linux.requirements import host_lacks
+
+        tell_checked(loaded.doubts(), host_lacks(loaded.settings))
         return
 
     from meshslot_agent.linux.program import run_agent

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from collections.abc import Iterator
 from typing import Annotated
 
 import typer
@@ -66,7 +67,7 @@ def controller(
     }
     loaded = Config(ControllerSettings, config, flags, LIVE_SETTINGS)
     if check:
-        tell_checked(loaded.doubts())
+        tell_checked(loaded.doubts(), _host_lacks(loaded.settings.http))
         return
     configure_logging(loaded.settings.log_level)
     # Loading kernels cannot be interrupted in good order, and leaves nothing to tidy up.
@@ -81,3 +82,11 @@ def controller(
     with compiled_work():
         load_kernels()
     asyncio.run(serve(loaded))
+
+
+def _host_lacks(http: str) -> Iterator[str]:
+    """A port in use is no fault, since the check also runs beside the controller that has it."""
+    from meshslot_protocol.settings import Endpoint, is_own_address
+
+    if not is_own_address(host := Endpoint.parse(http).host):
+        yield f"http: this host does not have the address {host}; see: ip address"
