@@ -11,7 +11,7 @@ import pytest
 
 from support.in_process import EXAMPLES
 from support.namespaces import lab, namespaces_of, require_root, run_inside, without_privileges
-from support.programs import SCRIPTS, eventually, running
+from support.programs import SCRIPTS, eventually, path_without_mosquitto, running
 
 FIGURE_3 = EXAMPLES / "figure-3.json"
 LAB = SCRIPTS / "meshslot", "lab"
@@ -22,8 +22,9 @@ def host_network():
     return [subprocess.check_output(command) for command in commands]
 
 
-def test_an_odd_mesh_runs_as_its_file_says_and_leaves_nothing_behind(tmp_path):
+def test_an_odd_mesh_runs_as_its_file_says_and_leaves_nothing_behind(tmp_path, monkeypatch):
     require_root()
+    monkeypatch.setenv("PATH", path_without_mosquitto(tmp_path))
     gateway, relay, leaf, island = "internet", 'a/b+#, "$(x)"', "Küche 1", "<b>x</b>"
     nodes = [
         {"id": name, "properties": {"gateway": name == gateway, "antennas": 3}}
@@ -48,7 +49,9 @@ def test_an_odd_mesh_runs_as_its_file_says_and_leaves_nothing_behind(tmp_path):
         assert "3008 bytes from" in run_inside(mesh.internet, *ping)
         assert host_network() == before
         children = mesh.program.children()
-        assert len(children) == len(namespaces_of(pid)) == 6
+        assert (len(children), len(namespaces_of(pid))) == (7, 6)
+        commands = [Path("/proc", child, "cmdline").read_text() for child in children]
+        assert sum("meshslot_lab.broker" in command for command in commands) == 2
         assert mesh.program.stop(signal.SIGINT) == 0
     assert namespaces_of(pid) == []
     assert not any(Path("/proc", child).exists() for child in children)

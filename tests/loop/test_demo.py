@@ -10,16 +10,17 @@ import pytest
 from support.in_process import meshslot
 from support.mesh_files import netjson
 from support.mosquitto import mosquitto
-from support.programs import SCRIPTS, eventually, running
+from support.programs import SCRIPTS, eventually, path_without_mosquitto, running
 
 NAMES = ["<b>x</b>", "a/b+#", "Küche 1", "10.0.0.1", "..", "$SYS", "02:aa:*>", "island"]
 PAIRS = [(0, 1), (0, 2), (1, 3), (2, 4), (4, 5), (3, 6), (1, 2)]
 DEMO = SCRIPTS / "meshslot", "demo", "--slot-ms", "20", "--http", "127.0.0.1:0"
 
 
-@pytest.fixture(params=["embedded", "mosquitto"])
-def broker_flags(request):
-    if request.param == "embedded":
+@pytest.fixture(params=["built-in", "mosquitto"])
+def broker_flags(request, monkeypatch, tmp_path):
+    if request.param == "built-in":
+        monkeypatch.setenv("PATH", path_without_mosquitto(tmp_path))
         yield []
     else:
         with mosquitto() as broker:

@@ -26,6 +26,14 @@ def require(name):
     return path
 
 
+def path_without_mosquitto(folder):
+    """Give a PATH that has only what the lab needs, as links in `folder`."""
+    for program in "ip", "ping", "sh", "env":
+        if found := shutil.which(program):
+            (folder / program).symlink_to(found)
+    return str(folder)
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
