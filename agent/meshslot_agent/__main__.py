@@ -1,3 +1,17 @@
-from meshslot_agent.cli import main
+"""Where `meshslot-agent` and `python -m meshslot_agent` start."""
 
-main()
+import signal
+
+
+def main() -> None:
+    # Before any slow import: Ctrl-C just ends the process, until a command takes the signal.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    from meshslot_agent import cli
+
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()

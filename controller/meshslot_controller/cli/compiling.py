@@ -3,8 +3,17 @@
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 from meshslot_protocol.command import tell
+
+COMPILING = "Compiling kernels for their first use. This can take a minute."
+
+
+@cache
+def announce_compiling() -> None:
+    """Say it once, however many steps and child processes compile."""
+    tell(COMPILING)
 
 
 @contextmanager
@@ -16,12 +25,8 @@ def compiled_work() -> Iterator[None]:
     from numba.core import event
 
     class Notice(event.Listener):  # type: ignore[misc]
-        told = False
-
         def on_start(self, _: object) -> None:
-            if not self.told:
-                tell("Compiling kernels for their first use. This can take a minute.")
-            self.told = True
+            announce_compiling()
 
         def on_end(self, _: object) -> None:
             pass

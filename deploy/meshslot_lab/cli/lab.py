@@ -38,5 +38,5 @@ def lab(
     flags = {**slot_flags(slot_ms, guard_ms), "slot_bytes": slot_bytes, "planner": planner}
     settings = ControllerSettings.load(None, flags)
     mesh = load_mesh(mesh_file, options)
-    tell(f"Starting {len(mesh.ids)} agents. The first time, the controller takes a minute.")
+    tell(f"Starting {len(mesh.ids)} agents.")
     asyncio.run(run_lab(mesh, settings, as_json=as_json))
