@@ -9,7 +9,7 @@ import tomllib
 from collections.abc import Mapping
 from itertools import islice
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar, cast
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
@@ -154,7 +154,7 @@ class DaemonSettings(BaseSettings):
         }
         origin = {key: name for name, source in sources.items() for key in source}
 
-        def accept(values: dict[str, Any]) -> Self:
+        def accept(values: dict[str, Any]) -> DaemonSettings:
             settings = cls(**values)
             if file:
                 own = (key for key in values if origin[key] == str(file))
@@ -167,7 +167,7 @@ class DaemonSettings(BaseSettings):
         values = {key: sources[name][key] for key, name in origin.items()}
         if values.keys() <= cls.model_fields.keys():
             with contextlib.suppress(ValidationError, InputError):
-                return accept(values)
+                return cast(Self, accept(values))
         mistakes = islice(Review(cls, values, accept).mistakes(), _MAX_MISTAKES + 1)
         lines = [f"{origin.get(key or '', file or 'settings')}: {words}" for key, words in mistakes]
         if lines[_MAX_MISTAKES:]:
