@@ -90,6 +90,33 @@ def test_bursts_collide_only_if_they_overlap_even_when_one_was_settled_early(sta
     assert (medium.fates["collision"], medium.fates["arrives"]) == (collisions, 2 - collisions)
 
 
+@pytest.mark.parametrize(
+    ("size", "mbps", "ms"), [(1412, 12, 1.04), (1412, 1, 12.04), (47, None, 0.06)]
+)
+def test_a_burst_holds_the_air_by_its_bytes_and_rate_whatever_its_sender_says(size, mbps, ms):
+    turn = Turn(0.0, 0.01, 0.001, Duty(slot=0, direction="down"))
+    burst = Burst([("A", bytes(size)), ("A", b"short")], turn.end, turn, True, seconds=1e-6)
+    medium = Medium(CountingPhysics(pair(2, 2, mbps=mbps)))
+    assert medium.transmit("s", burst, 5.0) == pytest.approx(5 + ms / 1000, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("first", "heard", "second", "destroyed"),
+    [
+        ({"channel": "1"}, {"channel": "1"}, {"channel": "1"}, "sA tB"),
+        ({"channel": "1"}, {}, {}, "sA tB"),
+        ({"channel": "1"}, {}, {"channel": "6"}, ""),
+        ({}, {"channel": "1"}, {"channel": "6"}, ""),
+        ({"wired": True}, {}, {}, ""),
+        ({}, {"wired": True}, {}, ""),
+    ],
+)
+def test_links_interfere_only_where_they_may_share_a_channel(first, heard, second, destroyed):
+    links = [Link("s", "A", **first), Link("s", "B", **heard), Link("t", "B", **second)]
+    mesh = Mesh([Node(name, name.islower()) for name in "stAB"], links)
+    assert lost(mesh, "sA tB", downward=True) == destroyed
+
+
 @settings(derandomize=True, deadline=None, max_examples=100)
 @given(small_meshes())
 def test_one_run_of_a_valid_plan_delivers_everything(mesh):

@@ -55,7 +55,7 @@ class PlannedAir:
 
     def _plain_radio(self, name):
         def transmit(burst):
-            self.medium.transmit(name, burst, self._time, burst.until)
+            self.medium.transmit(name, burst, self._time)
 
         return SimpleNamespace(prepare=lambda turns: None, transmit=transmit)
 

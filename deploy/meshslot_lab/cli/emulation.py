@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
+    from meshslot_controller.planning import Mesh
     from meshslot_controller.settings import ControllerSettings
 
 Load = Annotated[
@@ -25,13 +26,20 @@ Seed = Annotated[int, typer.Option(metavar="N", help="The seed of all that is ra
 
 
 def emulation_settings(
-    config: Path | None, slot_ms: float | None, flags: Mapping[str, object]
+    config: Path | None,
+    slot_ms: float | None,
+    flags: Mapping[str, object],
+    mesh: "Mesh | None" = None,
 ) -> "ControllerSettings":
+    """A `mesh` that states rates runs by them, unless the user has stated the slots."""
     from meshslot_controller.settings import ControllerSettings
+    from meshslot_lab.links import has_rates
     from meshslot_protocol.limits import MAX_NODES
 
     settings = ControllerSettings.load(config, {**flags, **slot_flags(slot_ms)})
     settings.check_files()
+    if mesh and has_rates(mesh) and not settings.states_slots:
+        return settings.model_copy(update={"max_nodes": MAX_NODES})
     # Emulated packets fill a frame each, so small frames save copying and change nothing else.
     return settings.model_copy(update={"slot_bytes": 256, "max_nodes": MAX_NODES})
 

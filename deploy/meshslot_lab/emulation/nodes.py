@@ -38,7 +38,16 @@ def true_neighbours(mesh: Mesh) -> dict[str, list[Neighbour]]:
         usable = carries_data(link)
         for node, other in (link.source, link.target), (link.target, link.source):
             streams = min(link.streams, mesh.nodes[node].antennas) if link.streams else None
-            heard[node].append(Neighbour(id=other, usable=usable, csi=link.csi, streams=streams))
+            heard[node].append(
+                Neighbour(
+                    id=other,
+                    usable=usable,
+                    csi=link.csi,
+                    streams=streams,
+                    mbps=link.mbps,
+                    channel=link.channel and link.channel[-32:],
+                )
+            )
     for name, neighbours in heard.items():
         if len(neighbours) > MAX_NEIGHBOURS:
             raise InputError(

@@ -7,16 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshslot_agent.core.frames import LENGTH_BYTES, room_for_packets
+from meshslot_agent.core.version1 import LENGTH_BYTES, room_for_packets
 from meshslot_controller.control.sharing import most_per_batch
-from meshslot_controller.planning import Mesh, plan
+from meshslot_controller.planning import Mesh, Plan, plan
 from meshslot_controller.planning.forest import bfs_forest, roots_and_depths
 from meshslot_controller.settings import ControllerSettings
 from meshslot_lab.emulation.ledger import Ledger
+from meshslot_lab.links import has_rates
+from meshslot_protocol import airtime
 from meshslot_protocol.direction import Direction
 from meshslot_protocol.errors import InputError
 
 MAX_LOAD = 100.0
+_PACKET_BYTES = 1400
+"""Where links go by their rates. Otherwise a packet fills a slot."""
 
 
 class Offer(NamedTuple):
@@ -35,11 +39,27 @@ def saturating_rate(mesh: Mesh, settings: ControllerSettings) -> float:
     rate = 0.0
     for each in range(1, int(most_per_batch(mesh.graph.antennas, depth)[depth > 0].min()) + 1):
         demand = np.full(len(mesh.ids), each, np.int32)
-        slots = plan(mesh.with_demand(demand, demand), "paper", a=settings.a, b=settings.b).makespan
-        if rate and slots > settings.batch_slots:
+        planned = plan(mesh.with_demand(demand, demand), "paper", a=settings.a, b=settings.b)
+        if rate and planned.makespan > settings.batch_slots:
             break
-        rate = each / (slots * settings.slot_ms / 1000)
-    return rate
+        rate = each / _seconds_of(planned, settings)
+    return rate * settings.slot_bytes / _PACKET_BYTES if _goes_by_rates(mesh, settings) else rate
+
+
+def _goes_by_rates(mesh: Mesh, settings: ControllerSettings) -> bool:
+    return has_rates(mesh) and not settings.states_slots
+
+
+def _seconds_of(planned: Plan, settings: ControllerSettings) -> float:
+    """By rates, each slot lasts as long as its slowest hop takes."""
+    if not _goes_by_rates(planned.mesh, settings):
+        return planned.makespan * settings.slot_ms / 1000
+    links, seconds = planned.mesh.neighbours, 0.0
+    for _, hops in planned.slots:
+        mbps = min(links[hop.sender][hop.receiver].mbps or settings.slot_mbps for hop in hops)
+        frame = airtime.ACCESS_SECONDS + settings.slot_bytes * airtime.seconds_per_byte(mbps)
+        seconds += airtime.answered_seconds(frame, settings.guard_ms / 1000)
+    return seconds
 
 
 class Traffic:
@@ -51,7 +71,7 @@ class Traffic:
         if not 0 <= load <= MAX_LOAD:
             raise InputError(f"the load is {load:g}, not 0 to {MAX_LOAD:g}")
         self._ledger, self._random, self._slot_bytes = ledger, Random(seed), settings.slot_bytes
-        self._gateways = mesh.gateways
+        self._gateways, self._by_rates = mesh.gateways, _goes_by_rates(mesh, settings)
         self.routers = [mesh.ids[node] for node in np.flatnonzero(bfs_forest(mesh.graph) >= 0)]
         self.rate = 2 * len(self.routers) * load * saturating_rate(mesh, settings)
         """Packets a second, in all."""
@@ -68,7 +88,9 @@ class Traffic:
 
     def offer(self, router: str, direction: Direction, at: float) -> Offer:
         size = room_for_packets(self._slot_bytes, router) - LENGTH_BYTES
-        packet = self._ledger.issue(router, direction, size, at)
+        packet = self._ledger.issue(
+            router, direction, _PACKET_BYTES if self._by_rates else size, at
+        )
         if direction == "up":
             return Offer(router, packet, None)
         return Offer(self._random.choice(self._gateways), packet, router)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from meshslot_agent.core import Burst
+from meshslot_controller.planning import Mesh
 
 Fate = Literal["arrives", "collision", "noise"]
 
@@ -60,5 +61,7 @@ def _overlapping(recent: Sequence[Emission], during: Emission) -> list[Emission]
 
 
 class Physics(Protocol):
+    mesh: Mesh
+
     def judge(self, emission: Emission, ether: Ether) -> list[Fate]:
         """Say what becomes of each frame of the emission."""

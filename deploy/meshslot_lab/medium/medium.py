@@ -4,6 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from meshslot_agent.core import Burst
+from meshslot_lab.medium.airtime import Airtime
 from meshslot_lab.medium.ether import Emission, Ether, Fate, Physics
 
 _Judged = tuple[Emission, list[Fate]]
@@ -20,6 +21,7 @@ class Medium:
 
     def __init__(self, physics: Physics) -> None:
         self._physics, self._ether = physics, Ether()
+        self._airtime = Airtime(physics.mesh)
         self._unsettled: list[Emission] = []
         self._settled: list[_Judged] = []
         self._overtaken: list[_Judged] = []  # settled before another burst joined them on the air
@@ -31,8 +33,9 @@ class Medium:
         self._judge_again(self._overtaken)
         return self._fates
 
-    def transmit(self, sender: str, burst: Burst, start: float, end: float) -> None:
-        """Put a burst on the air, from and until these true times."""
+    def transmit(self, sender: str, burst: Burst, start: float, end: float | None = None) -> float:
+        """Put a burst on the air, and give its true end. Unless stated, its bytes decide that."""
+        end = start + self._airtime.of_burst(sender, burst) if end is None else end
         if self._overtaken and self._overtaken[0][0].end <= start:
             self._judge_again(self._overtaken)
             self._overtaken = [judged for judged in self._overtaken if judged[0].end > start]
@@ -41,6 +44,7 @@ class Medium:
         emission = Emission(sender, burst, start, end)
         self._ether.add(emission)
         self._unsettled.append(emission)
+        return end
 
     def settle(self, ending_by: float) -> list[Arrival]:
         """Judge the bursts that end by this time, and give the frames that arrive.

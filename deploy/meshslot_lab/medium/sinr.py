@@ -12,6 +12,7 @@ from meshslot_agent.core import Burst, Turn
 from meshslot_agent.edges import Radio
 from meshslot_agent.steering import Beams, Channel, SteeredRadio, Weights
 from meshslot_controller.planning import Mesh
+from meshslot_lab.links import share_air
 from meshslot_lab.medium.ether import Emission, Ether, Fate
 from meshslot_lab.medium.sinr_channels import Fading
 from meshslot_protocol.direction import Direction
@@ -37,6 +38,7 @@ class SinrPhysics:
         wall: Callable[[], float] = time.time,
     ) -> None:
         self._fading, self._cancelling, self._wall = Fading(mesh, snr_db, seed), cancelling, wall
+        self.mesh = mesh
         self._beams: dict[str, dict[int, Beams]] = {name: {} for name in mesh.ids}
         self.worst_interference_db: dict[Direction, float] = {}
         """The most that any frame met, against the noise, by the way that the frame went."""
@@ -68,14 +70,21 @@ class SinrPhysics:
         count, links = streams[receiver], self._fading.links[receiver]
         if sender not in links or not links[sender].usable:
             return ["noise"] * count
-        if ether.sent_by(receiver, emission):
+        if links[sender].wired:
+            return ["arrives"] * count
+
+        def reaches(other: Emission) -> bool:
+            own, heard = self._fading.links[other.sender], links.get(other.sender)
+            return any(share_air(links[sender], heard, own.get(to)) for to in other.streams)
+
+        if any(map(reaches, ether.sent_by(receiver, emission))):
             return ["collision"] * count
         if turn.stamp not in self._beams[receiver]:
             return ["noise"] * count  # It has missed its table, and is not listening.
         combiner = self._weights(receiver, turn, Counter({sender: count})).T
         signal, interference = np.zeros(count), np.zeros(count)
         for node in links:
-            for other in ether.sent_by(node, emission):
+            for other in filter(reaches, ether.sent_by(node, emission)):
                 channel = self._fading.between(receiver, node, turn.start)[0]
                 gains = combiner @ channel @ self._weights(node, other.burst.turn, other.streams)
                 power = np.abs(gains) ** 2 / other.streams.total()

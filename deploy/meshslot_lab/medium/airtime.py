@@ -1,0 +1,31 @@
+"""How long frames hold the emulated air.
+
+This shares no arithmetic with the agents, so a frame that they have misjudged does overrun.
+"""
+
+from meshslot_agent.core import Burst
+from meshslot_controller.planning import Mesh
+
+DEFAULT_MBPS = 54.0
+"""Of a link that states no rate."""
+PREAMBLE_SECONDS = 40e-6
+HEADER_BYTES = 88
+"""Around each frame: 802.11 with its checksum, IPv6 and UDP."""
+
+
+class Airtime:
+    def __init__(self, mesh: Mesh) -> None:
+        self._links = mesh.neighbours
+
+    def mbps(self, sender: str, receiver: str) -> float:
+        link = self._links[sender].get(receiver)
+        return (link and link.mbps) or DEFAULT_MBPS
+
+    def of_burst(self, sender: str, burst: Burst) -> float:
+        """Each frame has a stream of its own, so the longest counts."""
+        each = (frame_seconds(len(data), self.mbps(sender, to)) for to, data in burst.frames)
+        return PREAMBLE_SECONDS + max(each, default=0.0)
+
+
+def frame_seconds(size: int, mbps: float) -> float:
+    return 8 * (size + HEADER_BYTES) / (mbps * 1e6)
