@@ -280,6 +280,10 @@ class Neighbours:
                     "failing": steady < neighbour.held_until,
                     "channel": interface.channel or sensed.channel,
                     "cable": interface.cable,
+                    "everywhere": any(
+                        name != neighbour.interface and not self.interfaces.get(name, _TUNNEL).cable
+                        for name in neighbour.receptions
+                    ),
                 }
                 found.append(sensed.model_copy(update=known))
         return tuple(found)

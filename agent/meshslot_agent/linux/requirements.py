@@ -19,7 +19,7 @@ _FORWARDING = {4: "net.ipv4.ip_forward", 6: "net.ipv6.conf.all.forwarding"}
 
 def host_lacks(settings: AgentSettings) -> Iterator[str]:
     """Each is only a warning: a file is often checked on another host, or before the boot ends."""
-    for name in _mesh_interfaces(settings):
+    for name in settings.interfaces:
         yield from _interface_lacks("interface", name)
     if settings.wired_interface:
         yield from _interface_lacks("wired_interface", settings.wired_interface)
@@ -32,10 +32,6 @@ def host_lacks(settings: AgentSettings) -> Iterator[str]:
     if settings.tun:
         yield from _tun_lacks()
         yield from _forwarding_lacks(settings)
-
-
-def _mesh_interfaces(settings: AgentSettings) -> tuple[str, ...]:
-    return (settings.interface,) if settings.interface else ()
 
 
 def _interface_lacks(key: str, name: str) -> Iterator[str]:

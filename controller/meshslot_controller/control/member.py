@@ -130,7 +130,17 @@ class Member:
 def _shape(r: Report) -> object:
     """A rate counts only roughly here. Each batch reads it exactly."""
     links = [
-        (n.id, n.usable, n.csi, n.streams, n.failing, n.channel, n.cable, _roughly(n.mbps))
+        (
+            n.id,
+            n.usable,
+            n.csi,
+            n.streams,
+            n.failing,
+            n.channel,
+            n.cable,
+            n.everywhere,
+            _roughly(n.mbps),
+        )
         for n in r.neighbours
     ]
     kind = r.boot, r.speaks, r.strict, r.timebase, r.antennas

@@ -79,9 +79,7 @@ def _link(survey: Survey, channels: Mapping[str, str], *ends: tuple[str, Neighbo
         csi=all((seen and seen.csi) or survey.reports[name].antennas == 1 for name, seen in ends),
         mbps=min((seen.mbps for seen in known if seen.mbps), default=None),
         channel=on.pop() if len(on) == 1 else None,
-        wired=len(known) == 2
-        and all(seen.cable for seen in known)
-        and survey.old.isdisjoint(names),
+        wired=len(known) == 2 and all(seen.cable for seen in known),
     )
 
 

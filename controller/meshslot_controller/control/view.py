@@ -2,14 +2,14 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from meshslot_controller.control.history import History
 from meshslot_controller.control.jobs import Budgets, Job
-from meshslot_controller.control.survey import Pair, Survey, build_mesh
+from meshslot_controller.control.survey import Pair, Survey, build_mesh, pair
 from meshslot_controller.planning import Mesh
 from meshslot_controller.planning.airtime import Radios, Tree, balanced_forest, least_airtime_forest
 from meshslot_controller.planning.balance import Weights, algo_fc
@@ -49,6 +49,9 @@ class View:
         owners = previous.directory.prefixes if previous else {}
         self.rough, self.in_slots = survey.rough, _needs_slots(survey, mesh, settings)
         self.default_mbps, self._weights = settings.slot_mbps, Weights(settings.a, settings.b)
+        heard = ((name, n) for name, report in survey.reports.items() for n in report.neighbours)
+        self.everywhere = {pair(name, other.id) for name, other in heard if other.everywhere}
+        """The pairs that hear each other on more channels than their link's."""
         known = previous.known_links if previous else frozenset()
         self.known_links: frozenset[Pair] = frozenset(_usable(mesh)).union(
             ends for ends in known if ends[0] in mesh.index and ends[1] in mesh.index
@@ -78,7 +81,7 @@ class View:
 
     @cached_property
     def tree(self) -> Tree:
-        return Tree(Radios(self.mesh), self.parent)
+        return Tree(Radios(self.mesh, self.everywhere), self.parent)
 
     @cached_property
     def paper_tree(self) -> Tree:
@@ -147,6 +150,10 @@ class ViewJob(Job):
             mesh = previous.mesh
         else:
             mesh = build_mesh(self.survey)
+            if _needs_slots(self.survey, mesh, self.settings):  # in which a node has one duty
+                links = (replace(link, channel=None, wired=False) for link in mesh.links)
+                plain = not any(link.channel or link.wired for link in mesh.links)
+                mesh = mesh if plain else Mesh(mesh.nodes.values(), links)
         settings, weights = self.settings, Weights(self.settings.a, self.settings.b)
         by_airtime = len({link.mbps for link in mesh.links if link.usable}) > 1
         if parents is None:

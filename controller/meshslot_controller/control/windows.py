@@ -281,24 +281,26 @@ def _tries(order: Order, budgets: Budgets, tree: Tree) -> int:
 def _overlap(view: View, cycle: Cycle) -> str | None:
     """Check a cycle against the mesh's own links, sharing nothing with the planner."""
     channels: dict[str, str | None] = {}
-    hears = {name: {name} for name in view.mesh.ids}
+    hears: dict[str, dict[str, str | None]] = {name: {name: None} for name in view.mesh.ids}
     for link in view.mesh.links:
+        everywhere = (link.source, link.target) in view.everywhere
         for node, other in (link.source, link.target), (link.target, link.source):
-            hears[node] |= set() if link.wired else {other}
+            if everywhere or not link.wired:
+                hears[node][other] = None if everywhere else link.channel
             if view.parents.get(node) == other:
                 channels[node] = link.channel
     running: list[tuple[float, str]] = []
-    for start, end, link in sorted(
+    for start, end, child in sorted(
         (cycle.start[at], cycle.end[at], view.mesh.ids[at[1]])
         for at in zip(*np.nonzero(cycle.end), strict=True)
     ):
         running = [one for one in running if one[0] > start + 1e-9]
-        around = hears[link] | hears[view.parents[link]]
+        heard = [*hears[child].items(), *hears[view.parents[child]].items()]
         for _, other in running:
-            apart = channels[link] and channels[other] and channels[link] != channels[other]
-            if not apart and (other in around or view.parents[other] in around):
-                return f"the links of {link!r} and {other!r} overlap at {start * 1000:.3f} ms"
-        running.append((end, link))
+            ways = [on for node, on in heard if node in (other, view.parents[other])]
+            if any(len({on, channels[child], channels[other]} - {None}) < 2 for on in ways):
+                return f"the links of {child!r} and {other!r} overlap at {start * 1000:.3f} ms"
+        running.append((end, child))
     return None
 
 

@@ -66,6 +66,8 @@ class Neighbour(Part):
     channel: Annotated[str, Field(min_length=1, max_length=32)] | None = None
     """`LOW-HIGH` in MHz, or any other name that all nodes on the channel use."""
     cable: bool = False
+    everywhere: bool = False
+    """Whether it is heard by another radio too, and so may interfere on any channel."""
 
 
 class Queue(Part):

@@ -4,6 +4,7 @@ Wi-Fi receivers answer each frame, so two links on a channel conflict if any of 
 other. That is stricter than the paper's rule, and the same in both directions.
 """
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -46,24 +47,27 @@ class Conflicts(NamedTuple):
 class Radios:
     """A mesh's links as arrays: who hears whom, on which channel, and how fast."""
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, everywhere: Container[tuple[str, str]] = ()) -> None:
+        """Nodes hear each other on their link's channel, or on all if they are in `everywhere`."""
         self.size = len(mesh.ids)
         names = sorted({link.channel for link in mesh.links if link.channel})
         numbers = {name: number for number, name in enumerate(names, 1)}
         self.links: list[dict[int, tuple[int, float | None]]] = [{} for _ in mesh.ids]
         """By node and neighbour, the channel and rate of each link that can carry data."""
-        heard: list[list[int]] = [[node] for node in range(self.size)]
+        heard = [{node: ANY_CHANNEL} for node in range(self.size)]
         for link in mesh.links:
             a, b = mesh.index[link.source], mesh.index[link.target]
             channel = CABLE if link.wired else numbers.get(link.channel or "", ANY_CHANNEL)
             if link.usable and link.streams != 0:
                 self.links[a][b] = self.links[b][a] = channel, link.mbps
-            if not link.wired:
-                heard[a].append(b)
-                heard[b].append(a)
+            if (link.source, link.target) in everywhere:
+                heard[a][b] = heard[b][a] = ANY_CHANNEL
+            elif not link.wired:
+                heard[a][b] = heard[b][a] = channel
         first = np.cumsum([0, *map(len, heard)]).astype(np.int32)
         self.hears = Lists(first, np.array([n for some in heard for n in some], np.int32))
         """Each node, and those that it hears by radio."""
+        self.heard_on = np.array([on for some in heard for on in some.values()], np.int32)
 
     def channels(self, parent: Ints) -> Ints:
         """Give each link's channel. A node without a parent counts as on a cable."""
@@ -78,7 +82,7 @@ def conflicts(radios: Radios, parent: Ints, channel: Ints) -> Conflicts:
     order = np.argsort(ends, kind="stable")
     first = np.searchsorted(ends[order], np.arange(radios.size + 1)).astype(np.int32)
     at_node = Lists(first, np.concatenate([links, links])[order])
-    first, items = _around(radios.hears, at_node, parent, channel)
+    first, items = _around(radios.hears, radios.heard_on, at_node, parent, channel)
     return Conflicts(
         first,
         items,
@@ -89,7 +93,9 @@ def conflicts(radios: Radios, parent: Ints, channel: Ints) -> Conflicts:
 
 
 @kernel
-def _around(hears: Lists, at_node: Lists, parent: Ints, channel: Ints) -> tuple[Ints, Ints]:
+def _around(
+    hears: Lists, heard_on: Ints, at_node: Lists, parent: Ints, channel: Ints
+) -> tuple[Ints, Ints]:
     size = len(parent)
     first, items = np.zeros(size + 1, np.int32), np.empty(16 * size + 1, np.int32)
     listed_for, count = np.full(size, -1, np.int32), 0
@@ -100,7 +106,9 @@ def _around(hears: Lists, at_node: Lists, parent: Ints, channel: Ints) -> tuple[
                 node = hears.items[entry]
                 for place in range(at_node.first[node], at_node.first[node + 1]):
                     other = at_node.items[place]
-                    shared = channel[other] == channel[link] or not channel[other] * channel[link]
+                    ours, theirs, way = channel[link], channel[other], heard_on[entry]
+                    named = max(ours, theirs, way)
+                    shared = not (0 < ours < named or 0 < theirs < named or 0 < way < named)
                     if shared and listed_for[other] != link:
                         if count == len(items):
                             items = np.concatenate((items, items))
