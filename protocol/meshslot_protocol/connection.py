@@ -79,6 +79,9 @@ class Connection:
                 await self._serve(url, number)
             except (aiomqtt.MqttError, TimeoutError) as error:
                 cause = self._library_log.tls_error or str(error) or "it does not answer"
+                if "not yet valid" in cause or "has expired" in cause:
+                    today = time.strftime("%Y-%m-%d")
+                    cause = f"this machine's date, {today}, is outside its certificate's: {cause}"
             _honour_cancellation()
             if self.online:
                 brief = time.monotonic() - began < _SHORT_LIVED_SECONDS

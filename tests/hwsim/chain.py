@@ -7,7 +7,6 @@ its name keeps it out of `make test`. Time in the guest means nothing.
 import contextlib
 import json
 import os
-import re
 import shutil
 import subprocess
 import time
@@ -90,12 +89,11 @@ def settings_of(router):
         "brokers": [BROKER],
         "sensing": "iw",
         "names": {other.mac: other.name for other in ROUTERS},
-        "clock": "shared",
     }
 
 
-CONTROLLER = {"brokers": [BROKER], "slot_ms": 100, "guard_ms": 10, "batch_slots": 20}
-CABLED = ROUTERS
+CONTROLLER = {"brokers": [BROKER]}
+CABLED = [GATE]
 """Those that reach the broker without the mesh."""
 
 
@@ -209,7 +207,18 @@ def test_pings_cross_two_hops_through_the_relays_agent(mesh, size):
     assert GATE.mac not in LEAF.run("iw dev mesh0 mpath dump")
 
 
-@pytest.mark.usefixtures("mesh")
-def test_a_links_rate_is_read():
-    (rate,) = re.findall(r"mbps=([0-9.]+)", LEAF.ask("stations"))
-    assert 1 <= float(rate) <= 144.4  # two streams in 20 MHz
+def test_the_links_rates_reach_the_status(mesh):
+    most = 144.4  # two streams in 20 MHz
+    wait_for(
+        mesh, "mbps", lambda rates: all(0 < (rates.get(n) or 0) <= most for n in ("relay", "leaf"))
+    )
+
+
+def test_the_agent_says_how_to_stop_802_11s_from_relaying(mesh):
+    cure = "iw dev mesh0 set mesh_param mesh_fwding=0"
+    assert cure not in mesh["relay"].output
+    RELAY.run("iw dev mesh0 set mesh_param mesh_fwding=1")
+    try:
+        eventually(lambda: time.sleep(1) or cure in mesh["relay"].output, PATIENCE_SECONDS)
+    finally:
+        RELAY.run(cure)
