@@ -27,8 +27,8 @@ def require(name):
 
 
 def path_without_mosquitto(folder):
-    """Give a PATH that has only what the lab needs, as links in `folder`."""
-    for program in "ip", "ping", "sh", "env":
+    """Give a PATH that has only what the lab and its tests need, as links in `folder`."""
+    for program in "ip", "ping", "sh", "env", "unshare", "true":
         if found := shutil.which(program):
             (folder / program).symlink_to(found)
     return str(folder)
