@@ -64,6 +64,8 @@ class Batch:
     frames: int
     plan: Plan | None = None
     """Where it is laid out in slots: one round, standing grants included."""
+    slot_edges: Sequence[float] = ()
+    """The start of each of its slots, and the end of the last, in seconds."""
     drains: Mapping[Holding, int] = field(default_factory=dict)
     spans: Sequence[Span] = ()
     airtime: Mapping[str, float] = field(default_factory=dict)

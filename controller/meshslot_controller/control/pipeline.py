@@ -61,11 +61,11 @@ class BatchSummary(BaseModel, frozen=True):
     """Granted end to end, in all rounds."""
     tables: int
     planning_seconds: float
-    period_seconds: float
-    """Of one round."""
-    makespan_seconds: float
-    lower_bound_seconds: float
-    open: bool
+    period_seconds: float = 0.0
+    """Of one round. From here on a released controller's status has no keys."""
+    makespan_seconds: float = 0.0
+    lower_bound_seconds: float = 0.0
+    open: bool = False
     """Whether it has no windows, so that all time is open until the next."""
 
 

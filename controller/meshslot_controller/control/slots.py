@@ -99,6 +99,7 @@ def slotted_batch(order: Order, view: View, budgets: Budgets) -> Batch:
         loads=gateway_loads(mesh, view.parent, weights),
         frames=sum(drained.values()) * rounds,
         plan=plan,
+        slot_edges=starts,
         drains={queue: frames * rounds for queue, frames in drained.items()},
         scheduler_error=scheduler_error,
     )
