@@ -2,7 +2,6 @@
 
 import json
 
-from meshslot_controller.planning.budget import Steps
 from support.virtual_controller import TOPICS, VirtualController
 
 
@@ -41,10 +40,6 @@ class LoneController(VirtualController):
         """Whether a table that is still running has `r` receive from `g`."""
         table = self.tables["r"]
         return table.end > self.now.wall and any(duty.receive for duty in table.duties)
-
-    def _work(self, job):
-        """Jobs are not shielded as in the daemon: a failed one fails the test."""
-        return job.run(lambda _: Steps(20))
 
 
 def hearing(*names):

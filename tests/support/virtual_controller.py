@@ -3,28 +3,29 @@
 from collections import deque
 
 from meshslot_controller.control import BatchSummary, Controller, Job, status_of
+from meshslot_controller.planning.budget import Steps
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.clock import Instant
-from meshslot_protocol.messages import Table
+from meshslot_protocol.messages import Schedule, Table
 from meshslot_protocol.topics import Topics
 
-TOPICS = Topics("default")
+TOPICS, EPOCH = Topics("default"), 1_800_000_000.0
 
 
 class VirtualController:
-    """A subclass says what its agents do in `report_all`, and how a job is run in `_work`."""
+    """A subclass says what its agents do in `report_all`."""
 
-    def __init__(self, **settings):
+    def __init__(self, steady=0.0, **settings):
         self.core = Controller(ControllerSettings(**settings), boot=7)
-        self.steady, self.echoes = 0.0, True
+        self.steady, self.echoes = steady, True
         self.tables, self.batches, self.log = {}, [], []
         self._sequence, self._report_at = 0, 0.0
         self._carry_out(self.core.on_connected(self.now))
 
     @property
     def now(self):
-        return Instant(1.8e9 + self.steady, self.steady)
+        return Instant(EPOCH + self.steady, self.steady)
 
     @property
     def status(self):
@@ -46,7 +47,18 @@ class VirtualController:
             if self.steady >= self._report_at:
                 self._report_at = self.steady + 0.5
                 self.report_all()
-            self._carry_out(self.core.on_timer(self.now))
+            self.on_timer()
+
+    def on_timer(self):
+        self._carry_out(self.core.on_timer(self.now))
+
+    def _work(self, job):
+        """Jobs are not shielded as in the daemon: a failed one fails the test."""
+        return job.run(lambda _: Steps(20))
+
+    def _push(self, topic, payload):
+        node, kind = TOPICS.parse(topic)
+        self.tables[node] = {"table": Table, "schedule": Schedule}[kind].decode(payload)
 
     def _carry_out(self, actions):
         waiting = deque(actions)
@@ -55,7 +67,7 @@ class VirtualController:
                 case Publish(TOPICS.lease, payload) if self.echoes:
                     waiting += self.core.on_message(TOPICS.lease, payload, False, self.now)
                 case Publish(topic, payload) if topic != TOPICS.lease:
-                    self.tables[TOPICS.parse(topic)[0]] = Table.decode(payload)
+                    self._push(topic, payload)
                 case Job():
                     waiting += self.core.on_done(action, self._work(action), self.now)
                 case BatchSummary():
