@@ -5,9 +5,10 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
-from meshslot_agent.core import Burst, Surroundings, Turn
+from meshslot_agent import edges
+from meshslot_agent.core import TUNNEL, Arrival, Burst, Surroundings, Turn
 from meshslot_agent.daemon import AgentDaemon
-from meshslot_agent.edges import Edges, Radio
+from meshslot_agent.edges import Edges, Radio, Receive
 from meshslot_controller.planning import Mesh
 from meshslot_lab.emulation import Ledger, Offer, profiles, true_neighbours
 from meshslot_lab.medium import Medium, Physics
@@ -15,7 +16,6 @@ from meshslot_protocol.messages import Directory, DropReason
 from meshslot_protocol.settings import DaemonSettings
 from meshslot_protocol.tasks import first_to_end
 
-Receive = Callable[[bytes], None]
 Equip = Callable[[str, Radio], Radio]
 """Wraps a node's plain radio, for a physics that needs more of it."""
 
@@ -69,17 +69,21 @@ class _Air:
 
     def __init__(self, medium: Medium) -> None:
         self._medium, self._settle_by = medium, math.inf
-        self.receivers: dict[str, Receive] = {}
+        self._busy_until: dict[str, float] = {}
+        self.receivers: dict[str, Callable[[bytes], None]] = {}
 
     def transmit(self, sender: str, burst: Burst) -> None:
+        now = time.time()
+        start = max(now, self._busy_until.get(sender, now))
         # The agent looked at the clock a moment ago, and a stall since then is not its fault.
-        if (now := time.time()) < burst.until:
-            self._medium.transmit(sender, burst, now, burst.until)
-            if self._settle_by == math.inf:
-                self._settle_by = now + (burst.until - now) / 4
-                asyncio.get_running_loop().call_soon(self._settle)
-            elif now > self._settle_by:
-                self._settle()
+        if start + burst.seconds > burst.until:
+            return
+        self._busy_until[sender] = self._medium.transmit(sender, burst, start)
+        if self._settle_by == math.inf:
+            self._settle_by = now + (burst.until - now) / 4
+            asyncio.get_running_loop().call_soon(self._settle)
+        elif now > self._settle_by:
+            self._settle()
 
     def _settle(self) -> None:
         self._settle_by = math.inf
@@ -91,7 +95,7 @@ class _Radio:
     def __init__(self, node: str, air: _Air) -> None:
         self._node, self._air = node, air
 
-    def listen(self, receive: Receive) -> None:
+    def listen(self, receive: Callable[[bytes], None]) -> None:
         self._air.receivers[self._node] = receive
 
     def prepare(self, turns: Sequence[Turn]) -> None:
@@ -108,22 +112,22 @@ class _Wire:
     def listen(self, receive: Receive) -> None:
         self._ports[self._address] = receive
 
-    def send(self, address: str, data: bytes) -> None:
+    def send(self, address: str, frames: Sequence[bytes]) -> None:
         if receive := self._ports.get(address):
-            asyncio.get_running_loop().call_soon(receive, data)
+            asyncio.get_running_loop().call_soon(receive, frames, Arrival(TUNNEL))
 
 
 class _Host:
-    offer: Callable[[bytes, str | None], None]
+    offer: edges.Offer
     """The agent's, once it listens."""
 
     def __init__(self, node: str, ledger: Ledger) -> None:
         self._node, self._ledger = node, ledger
 
-    def listen(self, offer: Callable[[bytes, str | None], None]) -> None:
+    def listen(self, offer: edges.Offer) -> None:
         self.offer = offer
 
-    def deliver(self, packets: Sequence[bytes]) -> None:
+    def deliver(self, packets: Sequence[bytes], segment: int = 0) -> None:
         for packet in packets:
             self._ledger.note_delivery(self._node, packet, time.monotonic())
 
