@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from meshslot_controller.cli.mesh_options import MeshFile, load_mesh, mesh_options
+from meshslot_controller.cli.mesh_options import MeshFile, load_topology, mesh_options
 from meshslot_controller.formats import ReadOptions
 from meshslot_protocol.errors import printable
 from meshslot_protocol.options import AsJson
@@ -28,14 +28,14 @@ def verify(
 
     Read the mesh with the same options as for the plan. Exits with 1 if a rule is broken.
     """
-    mesh = load_mesh(mesh_file, options)
+    topology = load_topology(mesh_file, options)
 
     from meshslot_controller import planning
     from meshslot_controller.formats.plan_file import read_plan
     from meshslot_controller.views.words import counted
 
-    plan = read_plan(plan_file, mesh.ids)
-    violations = planning.verify(mesh, plan)
+    plan = read_plan(plan_file, topology.mesh.ids, topology.file_ids)
+    violations = planning.verify(topology.mesh, plan)
     if as_json:
         found = [dataclasses.asdict(violation) for violation in violations]
         print(json.dumps({"valid": not violations, "violations": found}))

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 
 from meshslot_controller.formats.batadv import read_vis, read_vis_lines
 from meshslot_controller.formats.cnml import read_cnml
-from meshslot_controller.formats.document import parse_json, parse_xml, text_of
+from meshslot_controller.formats.document import checked, parse_json, parse_xml
 from meshslot_controller.formats.dot import read_dot
 from meshslot_controller.formats.draft import Draft, Topology
 from meshslot_controller.formats.edge_list import read_edge_list
 from meshslot_controller.formats.freifunk import read_graph_json, read_meshviewer, read_rows
 from meshslot_controller.formats.gateways import settle_gateways
 from meshslot_controller.formats.graphml import read_graphml
+from meshslot_controller.formats.limits import MAX_FILE_BYTES
 from meshslot_controller.formats.netjson import read_collection, read_netjson
 from meshslot_controller.formats.networkx_edges import read_networkx_edges
 from meshslot_controller.formats.olsr import read_jsoninfo, read_txtinfo
@@ -23,6 +24,7 @@ from meshslot_controller.formats.options import ReadOptions
 from meshslot_controller.formats.terragraph import read_terragraph
 from meshslot_controller.formats.values import Record
 from meshslot_protocol.errors import InputError
+from meshslot_protocol.text import read_text
 
 if TYPE_CHECKING:
     from meshslot_controller.planning import Mesh
@@ -49,8 +51,14 @@ def read_topology(
     warn: Callable[[str], None] = _log.warning,
 ) -> Topology:
     """Read a mesh as `read_mesh` does, with its nodes' names and its links' signal strengths."""
+    return parse_topology(read_text(Path(path), MAX_FILE_BYTES), str(path), options, warn)
+
+
+def parse_topology(
+    text: str, source: str, options: ReadOptions, warn: Callable[[str], None]
+) -> Topology:
     draft = Draft(options)
-    with text_of(Path(path)) as text:
+    with checked(text, source):
         _fill(draft, text)
         if not draft.nodes:
             raise InputError("; ".join(filter(None, ["there are no nodes", str(draft.summary)])))
@@ -58,10 +66,10 @@ def read_topology(
         gateways = settle_gateways(draft)
         topology = draft.to_topology()
     if summary := str(draft.summary):
-        warn(f"{path}: {summary}")
+        warn(f"{source}: {summary}")
     if len(gateways) < len(draft.nodes) and all(map(gateways.isdisjoint, draft.links.carrying())):
         warn(
-            f"{path}: no gateway has a usable link, so no router is reachable; "
+            f"{source}: no gateway has a usable link, so no router is reachable; "
             "see --link-types, --min-quality and --gateway"
         )
     return topology

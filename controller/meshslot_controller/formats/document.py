@@ -41,8 +41,13 @@ _CUT_OFF = {
 @contextmanager
 def text_of(path: Path) -> Iterator[str]:
     """Give a file's text, and put its name before any complaint about it."""
-    text = read_text(path, MAX_FILE_BYTES)
-    with naming(path):
+    with checked(read_text(path, MAX_FILE_BYTES), path) as text:
+        yield text
+
+
+@contextmanager
+def checked(text: str, source: Path | str) -> Iterator[str]:
+    with naming(source):
         if not text or text.isspace():
             raise InputError("the file is empty")
         if sys.getsizeof(text) > MAX_TEXT_BYTES:
@@ -53,7 +58,7 @@ def text_of(path: Path) -> Iterator[str]:
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: Path | str) -> Iterator[None]:
     try:
         yield
     except InputError as error:

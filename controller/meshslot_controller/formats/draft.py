@@ -29,6 +29,8 @@ class Topology(NamedTuple):
     """By id, the label or host name of each node that has one. Two nodes may share a name."""
     signals: dict[tuple[str, str], float]
     """By a link's `source` and `target`, its signal strength in dBm where the file gives it."""
+    file_ids: dict[str, str]
+    """Where labels became the ids, as in a yEd drawing: the node behind each of the file's own."""
 
 
 class Draft:
@@ -43,6 +45,7 @@ class Draft:
         self.left_out: set[str] = set()
         self.aliases: dict[str, set[str]] = defaultdict(set)
         """The nodes behind each label or host name, by which `--gateway` may also name one."""
+        self.file_ids: dict[str, str] = {}
         self.uplinks: dict[str, set[str]] = {DEFAULT_ROUTE: set(), TUNNEL: set()}
         """Likely gateways, by the reason."""
         self.unclear_gateway = ""
@@ -186,4 +189,5 @@ class Draft:
             Mesh(nodes, links),
             {name: label for name, label in self._names.items() if name in self.nodes},
             {ends: link["signal"] for ends, link in self.links.merged.items() if "signal" in link},
+            self.file_ids,
         )

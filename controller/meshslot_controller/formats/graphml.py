@@ -18,7 +18,7 @@ from meshslot_protocol.limits import MAX_NODES
 
 
 def read_graphml(root: Element, draft: Draft) -> None:
-    drawn = _drawn_names(root)
+    drawn = draft.file_ids = _drawn_names(root)
     for element, node in _records(root, "node"):
         draft.spelling.check(node, NODE_KEYS)
         name, stated = node.name("id"), node_properties(node)

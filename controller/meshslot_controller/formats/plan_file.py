@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -94,9 +94,13 @@ def _slots_text(plan: Plan) -> Iterator[str]:
     yield "]}]" if len(rows) else "]"
 
 
-def read_plan(path: Path, ids: Iterable[str]) -> SavedPlan:
-    """Read a plan for a mesh with these ids, which an editor may have given other accent codes."""
-    spell = respeller(ids)
+def read_plan(
+    path: Path, ids: Collection[str], file_ids: Mapping[str, str] | None = None
+) -> SavedPlan:
+    """Read a plan for a mesh with these ids, which an editor may have given other accent codes.
+
+    An older plan for a yEd drawing has the keys of `file_ids` in their place.
+    """
     with text_of(path) as text:
         if not text.lstrip().startswith(("{", "[")):
             raise InputError("this is no plan, as it is not JSON; save one with `plan --json`")
@@ -105,6 +109,7 @@ def read_plan(path: Path, ids: Iterable[str]) -> SavedPlan:
         plan = Record(parse_json(text))
         if "slots" not in plan.fields:
             raise InputError("this is no plan, as it has no slots; save one with `plan --json`")
+        spell = _speller(plan, ids, file_ids or {})
         slots = [_slot(slot, spell) for slot in plan.children("slots")]
         makespan = plan.count("makespan")
         return SavedPlan(
@@ -114,6 +119,17 @@ def read_plan(path: Path, ids: Iterable[str]) -> SavedPlan:
             unreachable=list(map(spell, _unreachable(plan))),
             slots=slots,
         )
+
+
+def _speller(
+    plan: Record, ids: Collection[str], file_ids: Mapping[str, str]
+) -> Callable[[str], str]:
+    """Judge the plan as a whole, since one node's label may be another's id in the file."""
+    spell, parents = respeller(ids), _parents(plan)
+    named = {*parents, *parents.values(), *_unreachable(plan)}
+    if set(map(spell, named)).issubset(ids) or named.isdisjoint(file_ids):
+        return spell
+    return lambda name: file_ids.get(name) or spell(name)
 
 
 def _parents(plan: Record) -> dict[str, str]:
