@@ -152,16 +152,23 @@ class Link:
         return [self._closing.close(head + self._status(room))]
 
     def send(
-        self, room: int, frame_bytes: int, window_bytes: float, supply: Supply, steady: float
+        self,
+        room: int,
+        frame_bytes: int,
+        window_bytes: float,
+        supply: Supply,
+        steady: float,
+        *,
+        single: bool = False,
     ) -> list[bytes]:
-        """Give frames of up to `frame_bytes` each and `room` bytes in all."""
+        """Give frames of up to `frame_bytes` each and `room` bytes in all, or a `single` one."""
         if room < FRAME_HEADER_BYTES + _STATUS.size:
             return []
         owes = self.status_due < math.inf or not self._floor_known
         status = self._status(min(room, frame_bytes)) if owes else b""
         pieces: list[Range] = []
         taken = FRAME_HEADER_BYTES + len(status)
-        while self._is_open(window_bytes):
+        while self._is_open(window_bytes) and not (single and pieces):
             start, end = self._next_piece(min(room, frame_bytes) - taken, supply, steady)
             if start == end:
                 break

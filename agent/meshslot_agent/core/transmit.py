@@ -346,7 +346,7 @@ class Transmitter:
         if isinstance(link, Link):
             size = self._frame_bytes(hop)
             whole = self._neighbours.interface_of(hop).datagram_bytes is None
-            frames = link.send(min(room, size) if whole else room, size, in_flight, supply, steady)
+            frames = link.send(room, size, in_flight, supply, steady, single=whole)
         else:
             frames = link.send(min(room, self._forwarder.slot_bytes), stamp, supply, steady)
         self._outbox.counts["frames_sent"] += len(frames)
