@@ -50,7 +50,7 @@ def windowed_batch(order: Order, view: View, budgets: Budgets) -> Batch | None:
     links, want = _Links(view, survey, settings), _wants(view, survey, settings)
     weight = _weights(view, links.costs, settings)
     crowded = _STILL_CONTENDED if order.follows_windows else _CONTENDED
-    windowed = _contended(tree, links.costs, want, crowded) | links.answered
+    windowed = contended_links(tree, links.costs, want, crowded) | links.answered
     # Where all is open, the cycle that the load would take still shows in the metrics.
     is_open = not (windowed & links.timed).any()
     loaded = _link_shares(tree, links.costs, want) > 0
@@ -145,7 +145,7 @@ class _Links:
             np.where(self.answered, -1.0, rough),
         )
         senses = bool(survey.reports.keys() - survey.strict)
-        self.open_seconds = OPEN_SECONDS + 1.5 * float(margin.max(initial=0)) if senses else 0.0
+        self.open_seconds = open_seconds(float(margin.max(initial=0))) if senses else 0.0
 
     def cut(
         self, cycle: Cycle
@@ -263,7 +263,12 @@ def _link_shares(tree: Tree, costs: Costs, want: Floats) -> Floats:
     return np.minimum(shares, 1.0)
 
 
-def _contended(tree: Tree, costs: Costs, want: Floats, crowded: float) -> Flags:
+def open_seconds(margin: float = airtime.MARGIN_SECONDS) -> float:
+    """Give the open time at a cycle's end, where senders keep at most this margin."""
+    return OPEN_SECONDS + 1.5 * margin
+
+
+def contended_links(tree: Tree, costs: Costs, want: Floats, crowded: float = _CONTENDED) -> Flags:
     shares, contended = _link_shares(tree, costs, want), np.zeros(tree.size, np.bool_)
     for link in np.flatnonzero(shares > _BUSY).tolist():
         around = tree.nearby.of(link)
