@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from meshslot_agent.core.tables import TableGate
+from meshslot_agent.core.timetable import Timetable
 from meshslot_lab.simulator import FAULTS
 from support.in_process import EXAMPLES, meshslot
 
@@ -42,7 +42,7 @@ def test_only_the_named_faults_strike():
 
 
 def test_a_failure_names_its_seed_and_exits_with_1(monkeypatch):
-    monkeypatch.setattr(TableGate, "is_fenced", lambda *_: False)
+    monkeypatch.setattr(Timetable, "is_fenced", lambda *_: False)
 
     run = meshslot("simulate", FIGURE_3, "--seed", 77, "--faults", "all", "--json")
 

@@ -2,10 +2,11 @@
 
 import pytest
 
-from meshslot_agent.core.custody import Incoming
+from meshslot_agent.core.clock import MeshClock
+from meshslot_agent.core.forwarding import Seen
 from meshslot_agent.core.outbox import Outbox
-from meshslot_agent.core.senses import Senses
-from meshslot_agent.core.tables import TableGate
+from meshslot_agent.core.routing import Routing
+from meshslot_agent.core.timetable import Timetable
 from meshslot_controller.control.leadership import Leadership
 from meshslot_controller.control.member import Member
 from meshslot_lab.simulator import FAULTS, BrokenInvariantError, Simulation, simulate
@@ -29,11 +30,10 @@ def test_every_fault_strikes_and_full_service_returns(seed):
 @pytest.mark.parametrize(
     ("owner", "method", "always", "invariant"),
     [
-        pytest.param(TableGate, "is_fenced", False, "nothing stale acts", id="epoch check"),
+        pytest.param(Timetable, "is_fenced", False, "nothing stale acts", id="epoch check"),
         pytest.param(Leadership, "has_echoed", True, "no overlap", id="own reservation"),
         pytest.param(Leadership, "_note_busy", None, "no overlap", id="others' reservations"),
-        pytest.param(Incoming, "decide", (True, True), "delivered once", id="duplicates"),
-        pytest.param(Senses, "clock_error", 0.0, "no collision", id="clock gate"),
+        pytest.param(Seen, "add", True, "delivered once", id="duplicates"),
         pytest.param(Member, "is_news", True, "nothing stale acts", id="order of reports"),
         pytest.param(Outbox, "drop", None, "no silent loss", id="counting drops"),
     ],

@@ -30,6 +30,8 @@ def emulation_settings(
     slot_ms: float | None,
     flags: Mapping[str, object],
     mesh: "Mesh | None" = None,
+    *,
+    wifi: bool = False,
 ) -> "ControllerSettings":
     """A `mesh` that states rates runs by them, unless the user has stated the slots."""
     from meshslot_controller.settings import ControllerSettings
@@ -38,7 +40,7 @@ def emulation_settings(
 
     settings = ControllerSettings.load(config, {**flags, **slot_flags(slot_ms)})
     settings.check_files()
-    if mesh and has_rates(mesh) and not settings.states_slots:
+    if wifi or (mesh and has_rates(mesh) and not settings.states_slots):
         return settings.model_copy(update={"max_nodes": MAX_NODES})
     # Emulated packets fill a frame each, so small frames save copying and change nothing else.
     return settings.model_copy(update={"slot_bytes": 256, "max_nodes": MAX_NODES})

@@ -41,6 +41,13 @@ def simulate(
         ),
     ] = "none",
     load: Load = 0.5,
+    carrier_sense: Annotated[
+        bool, typer.Option("--carrier-sense", help="Give the nodes Wi-Fi, and not strict radios.")
+    ] = False,
+    radio_only: Annotated[
+        bool,
+        typer.Option("--radio-only", help="Wi-Fi, with no management network and no good clocks."),
+    ] = False,
     planner: Planner = None,
     slot_ms: SlotMs = None,
     config: Config = None,
@@ -49,8 +56,9 @@ def simulate(
     """Run controllers and agents in virtual time, inject faults, and check the invariants."""
     if not 0 < seconds < math.inf:
         raise InputError(f"--seconds is {seconds:g}, not a number above 0")
-    settings = emulation_settings(config, slot_ms, {"planner": planner})
     mesh = load_mesh(file, options)
+    wifi = mesh.ids if carrier_sense or radio_only else ()
+    settings = emulation_settings(config, slot_ms, {"planner": planner}, mesh, wifi=bool(wifi))
 
     from meshslot_controller.planning import load_kernels
     from meshslot_controller.schedulers import load_scheduler
@@ -63,7 +71,7 @@ def simulate(
         load_scheduler(settings.scheduler)
     gc.freeze()
     try:
-        simulation = simulator.Simulation(mesh, settings, seed, load=load)
+        simulation = simulator.Simulation(mesh, settings, seed, load=load, carrier_sensing=wifi, radio_only=radio_only)
         summary = simulator.simulate(simulation, seconds, kinds)
     except InputError:
         raise

@@ -73,7 +73,8 @@ class Traffic:
         self._ledger, self._random, self._slot_bytes = ledger, Random(seed), settings.slot_bytes
         self._gateways, self._by_rates = mesh.gateways, _goes_by_rates(mesh, settings)
         self.routers = [mesh.ids[node] for node in np.flatnonzero(bfs_forest(mesh.graph) >= 0)]
-        self.rate = 2 * len(self.routers) * load * saturating_rate(mesh, settings)
+        self.saturating_rate = 2 * len(self.routers) * saturating_rate(mesh, settings)
+        self.rate = load * self.saturating_rate
         """Packets a second, in all."""
         self.next_at = math.inf
 

@@ -10,8 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from random import Random
 
-from meshslot_lab.simulator.chance import Chance
-from meshslot_lab.simulator.timeline import Timeline
+from meshslot_lab.simulator.timeline import Chance, Timeline
 from meshslot_protocol.actions import Publish
 
 KEEPALIVE_SECONDS = 7.5
@@ -63,8 +62,8 @@ class Broker:
 
     def sever(self, session: Session, will_after: float | None) -> None:
         """End a connection without a word to its client."""
-        if session.intact:
-            session.intact = False
+        session.intact = False
+        if session in self._sessions:
             del self._sessions[session]
             for pattern in session.filters:
                 self._subscribers[pattern].remove(session)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any
 
-from meshslot_agent.core.senses import MAX_DRIFT
+from meshslot_agent.core.clock import MAX_DRIFT
 from meshslot_lab.simulator.broker import KEEPALIVE_SECONDS
 from meshslot_lab.simulator.process import Process
 from meshslot_lab.simulator.simulation import Simulation
@@ -34,6 +34,11 @@ _BY_EPISODE = (
     "wired_failure",
     "clock_drift",
     "clock_step",
+    "partition",
+    "unequal_delay",
+    "gateway_death",
+    "cold_start",
+    "overload",
 )
 FAULTS = _BY_CHANCE + _BY_EPISODE
 
@@ -42,6 +47,9 @@ _ROUND_SECONDS = 40.0
 """Each kind has an episode in each round."""
 _LONGEST_SECONDS = 12.0
 _RETRY_SECONDS = 0.1
+_DELAY_SECONDS = (0.0003, 0.002, 0.02)
+_OVERLOAD, _OVERLOAD_SECONDS = 2.0, 2.5
+"""Enough to make carrier-sensing radios contend, and so to give them windows."""
 _STEP_SECONDS = (0.0005, 0.004, 0.3, 1.5, 20.0, 3600.0, 1e8)
 
 
@@ -69,6 +77,10 @@ class Faults:
             return
         longest = min(_LONGEST_SECONDS, self._round / 2)
         until = min(now + longest * self._random.uniform(0.1, 1) ** 2, self._end)
+        if kind == "overload":
+            until = min(now + _OVERLOAD_SECONDS, self._end)
+        elif kind == "gateway_death" and len(self._sim.mesh.gateways) > 1:
+            until = min(now + self._round, self._end)
         if undo := self._begin(kind, until):
             self._sim.chance.counts[kind] += kind in _BY_EPISODE
             self._note(f"{kind} until {until:.3f}")
@@ -82,9 +94,20 @@ class Faults:
     def _begin(self, kind: str, until: float) -> Undo | None:
         """Give None if there is nothing to strike just now."""
         sim = self._sim
+        if kind in _BY_CHANCE:
+            return self._storm(kind)
+        whole: dict[str, Callable[[], Undo | None]] = {
+            "link_flap": partial(self._flap, until),
+            "wired_failure": self._unplug,
+            "partition": self._partition,
+            "unequal_delay": self._delay,
+            "gateway_death": self._kill_gateway,
+            "cold_start": self._cut_power,
+            "overload": self._overload,
+        }
+        if kind in whole:
+            return whole[kind]()
         match kind.split("_", 1):
-            case _ if kind in _BY_CHANCE:
-                return self._storm(kind)
             case "agent", how:
                 return self._disable(list(sim.agents.values()), how)
             case "controller", how:
@@ -92,10 +115,6 @@ class Faults:
                 return self._disable([*sim.controllers, *leaders, *leaders], how)
             case "clock", how:
                 return self._upset_clock(how)
-            case "link", _:
-                return self._flap(until)
-            case "wired", _:
-                return self._unplug()
         if not sim.broker.running:
             return None
         sim.broker.crash()
@@ -138,10 +157,10 @@ class Faults:
         process, sign = random.choice(able), random.choice((-1, 1))
         self._bad_clocks.add(process.name)
         if how == "drift":
-            process.clock.drift(sign * MAX_DRIFT * random.uniform(0.5, 1))
+            process.clock.drift(sign * MAX_DRIFT * random.choice((1, random.uniform(0.5, 1))))
         else:
             process.clock.step(sign * random.choice(_STEP_SECONDS) * random.uniform(0.7, 1.3))
-        process.clock.synchronised = random.random() < 0.7
+        process.clock.synchronised &= random.random() < 0.7
         self._note(f"the clock of {process.name!r} is {process.clock.error:+.4f} s off")
 
         def correct() -> None:
@@ -171,3 +190,56 @@ class Faults:
         unplugged.add(gateway := self._random.choice(able))
         self._note(f"{gateway!r} is unplugged")
         return partial(unplugged.remove, gateway)
+
+    def _partition(self) -> Undo | None:
+        """Fade every link between a connected part of the mesh and the rest."""
+        mesh, links, random = self._sim.mesh, self._sim.links, self._random
+        if not mesh.links:
+            return None
+        part, cut = {random.choice(mesh.links).source}, list[tuple[str, str]]()
+        for _ in range(random.randint(1, len(mesh.ids) // 2)):
+            part |= {random.choice(cut)[1]} if cut else set()
+            cut = [(a, b) for a in sorted(part) for b in mesh.neighbours[a] if b not in part]
+        self._note(f"{sorted(part)} are parted from the rest")
+        for ends in cut:
+            links.fade(*ends)
+        return _all([partial(links.mend, *ends) for ends in cut])
+
+    def _delay(self) -> Undo:
+        """Delay one direction of every link, which is what misleads a two-way time exchange."""
+        delays, random = self._sim.links.delays, self._random
+        seconds = random.choice(_DELAY_SECONDS)
+        for link in self._sim.mesh.links:
+            a, b = random.sample((link.source, link.target), 2)
+            delays[a, b] = seconds * random.random()
+        self._note(f"frames take up to {seconds} s longer one way")
+        return delays.clear
+
+    def _kill_gateway(self) -> Undo | None:
+        """It loses its power, so nobody is told. If there are others, it stays away for long."""
+        agents = self._sim.agents
+        if not (able := [name for name in self._sim.mesh.gateways if agents[name].running]):
+            return None
+        gateway = agents[self._random.choice(able)]
+        self._note(f"{gateway.name!r} dies")
+        gateway.crash(KEEPALIVE_SECONDS)
+        return gateway.start
+
+    def _cut_power(self) -> Undo:
+        running = [agent for agent in self._sim.agents.values() if agent.running]
+        for agent in running:
+            agent.crash(KEEPALIVE_SECONDS)
+        return _all([agent.start for agent in running])
+
+    def _overload(self) -> Undo:
+        sim = self._sim
+        sim.set_load(max(_OVERLOAD, sim.load))
+        return partial(sim.set_load, sim.load)
+
+
+def _all(undos: Sequence[Undo]) -> Undo:
+    def undo() -> None:
+        for one in undos:
+            one()
+
+    return undo

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from meshslot_agent.core import Agent
 from meshslot_controller.control import Controller
 from meshslot_lab.simulator.broker import KEEPALIVE_SECONDS, Session
-from meshslot_lab.simulator.timeline import Clock
+from meshslot_lab.simulator.timeline import UNIX_TIME_AT_ZERO, Clock
 from meshslot_lab.simulator.world import Line, World
 from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.clock import Instant
@@ -17,21 +17,27 @@ Core = TypeVar("Core", Agent, Controller)
 Event = Callable[[Instant], Sequence[Any]]
 
 _USUAL_ERROR_IN_GUARDS = 0.2
+_USUAL_DRIFT = 50e-6
+_FREE_ERRORS = 0.05, 1.0, 100.0, UNIX_TIME_AT_ZERO
+"""A clock that runs free is behind by about one of these. The last is a boot in 1970."""
 _TIMER_LATENCY_SECONDS = 20e-6
 _RECONNECT_SECONDS = 0.05, 0.8
 _MOST_RINGS_AT_ONCE = 1000
 
 
 class Process(ABC, Generic[Core]):
-    """It outlasts its cores: each `start` makes a new one, with a new boot number."""
+    """It outlasts its cores: each `start` makes a new one, with a new incarnation."""
 
     core: Core
 
-    def __init__(self, name: str, world: World) -> None:
+    def __init__(self, name: str, world: World, *, good_clock: bool = True) -> None:
         self.name, self._world, self._timeline = name, world, world.timeline
-        error = _USUAL_ERROR_IN_GUARDS * world.settings.guard_ms / 1000
-        uptime = world.random.uniform(10, 100_000)
-        self.clock = Clock(world.timeline, uptime, world.random.uniform(-error, error))
+        random, error = world.random, _USUAL_ERROR_IN_GUARDS * world.settings.guard_ms / 1000
+        uptime, sign = random.uniform(10, 100_000), random.uniform(-1, 1)
+        self.clock = Clock(world.timeline, uptime, sign * error)
+        if not good_clock:
+            error = random.random() - random.choice(_FREE_ERRORS)
+            self.clock = Clock(world.timeline, uptime, error, sign * _USUAL_DRIFT)
         self.running = self.paused = self.is_cut_off = False
         self._life = self._connections = self._rings_at_once = 0
         self._session: Session | None = None
@@ -88,6 +94,16 @@ class Process(ABC, Generic[Core]):
     @abstractmethod
     def _carry_out(self, action: Any) -> None: ...
 
+    def _check(self, now: Instant) -> None:
+        """Look at the core after each event."""
+
+    def _open(self, session: Session, now: Instant) -> Sequence[Any]:
+        self._world.broker.connect(session)
+        return self._on_connected(self._connections, now)
+
+    def _publish(self, session: Session, message: Publish) -> None:
+        self._world.broker.publish(session, message)
+
     def _later(self, seconds: float, event: Event) -> None:
         """Feed this core the event, and no successor."""
         self._timeline.after(seconds, self._feed_in, self._life, event)
@@ -102,16 +118,17 @@ class Process(ABC, Generic[Core]):
         elif self.running:
             now = self.clock.read()
             actions = event(now)
-            self._set_alarm(self.core.deadline(now))
+            self._check(now)
             for action in actions:
                 if type(action) is Publish:
                     if self._session:
-                        self._world.broker.publish(self._session, action)
+                        self._publish(self._session, action)
                 elif type(action) is Notice:
                     line = Line(self._timeline.now, self.name, action.level, action.text)
                     self._world.log.append(line)
                 else:
                     self._carry_out(action)
+            self._set_alarm(self.core.deadline(now))
 
     def _set_alarm(self, steady: float) -> None:
         """An alarm that moves later leaves its call where it is, to be put off when it comes."""
@@ -142,8 +159,7 @@ class Process(ABC, Generic[Core]):
             return []
         filters = [topic for topic, _ in self.core.subscriptions]
         self._session = Session(filters, self._will(self._connections), self._receive, self._lose)
-        self._world.broker.connect(self._session)
-        return self._on_connected(self._connections, now)
+        return self._open(self._session, now)
 
     def _receive(self, session: Session, message: Publish) -> None:
         self._feed(lambda now: self._on_message(message, now))

@@ -1,17 +1,20 @@
 """The invariants, judged by true time and by what the processes send, take and hold."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NoReturn
 
-from meshslot_agent.core import Burst
+from meshslot_agent.core import Agent, Burst
+from meshslot_agent.core.clock import UNIX_TIME
 from meshslot_controller.control import BatchSummary
 from meshslot_controller.planning import Mesh
 from meshslot_lab.emulation import Ledger
-from meshslot_lab.simulator.timeline import UNIX_TIME_AT_ZERO, Timeline
-from meshslot_protocol.messages import Report, Table
+from meshslot_lab.simulator.timeline import UNIX_TIME_AT_ZERO, Clock, Timeline
+from meshslot_protocol.clock import Instant
+from meshslot_protocol.messages import Report, Schedule
 
 _ROUNDING_SECONDS = 1e-5
+_CLOCK_ROUNDING_SECONDS = 3e-6
 _REMEMBERED_BATCHES = 64
 
 
@@ -25,6 +28,8 @@ class Referee:
         self._births: dict[int, int] = {}
         self._ended: set[int] = set()
         self._recent: deque[BatchSummary] = deque(maxlen=_REMEMBERED_BATCHES)
+        self._sources: dict[int, tuple[Clock, float]] = {}  # by timebase, with the offset from it
+        self._parents: dict[int, tuple[str, int]] = {}  # by incarnation: its node, its parent's
         self.ledger = Ledger(mesh)
         self.batches = self.tables = self.late_tables = 0
         self.busy_seconds = self.idle_seconds = 0.0
@@ -42,29 +47,62 @@ class Referee:
 
     def on_end(self, boot: int) -> None:
         self._ended.add(boot)
+        self._parents.pop(boot, None)
+
+    def mesh_time(self, timebase: int | None, at: float) -> float:
+        """Give the truth: Unix time, or the founder's crystal, which runs on after its process."""
+        if not timebase:
+            return UNIX_TIME_AT_ZERO + at
+        clock, offset = self._sources[timebase]
+        return clock.steady_at(at) + offset
+
+    def on_step(self, node: str, agent: Agent, clock: Clock, now: Instant) -> None:
+        """An agent has taken an event."""
+        (time, bound), timebase = agent.clock.read(now), agent.clock.timebase
+        if timebase not in (None, UNIX_TIME) and timebase not in self._sources:
+            self._sources[timebase or 0] = clock, time - now.steady
+        error = abs(time - self.mesh_time(timebase, self._timeline.now))
+        if error > bound + _CLOCK_ROUNDING_SECONDS:
+            self.fail("clock bound", f"{node!r} is {error:.6f} s off, and allows for {bound:.6f}")
+        # Who follows tables alone may point in a circle, but has no windows in which to use it.
+        parent = agent.routing.parent if agent.routing.relays else None
+        if not parent or not parent.link:
+            self._parents.pop(agent.boot, None)
+        elif self._parents.get(agent.boot) != (node, parent.link.boot):
+            self._parents[agent.boot] = node, parent.link.boot
+            self._check_path(agent.boot)
+
+    def _check_path(self, first: int) -> None:
+        path, boot = [], first
+        while boot in self._parents:
+            node, boot = self._parents[boot]
+            path.append(repr(node))
+            if boot == first:
+                self.fail("no loop", f"the parents of {', '.join(path)} form a circle")
 
     def on_batch(self, batch: BatchSummary) -> None:
         for other in self._recent:
             if min(batch.end, other.end) - max(batch.start, other.start) > _ROUNDING_SECONDS:
                 self.fail("no overlap", f"{_named(batch)} overlaps {_named(other)}")
         self.batches += 1
-        self.busy_seconds += batch.end - batch.start
-        if self._recent:
+        self.busy_seconds += 0.0 if batch.open else batch.end - batch.start
+        if self._recent and not self._recent[-1].open:
             self.idle_seconds += max(batch.start - self._recent[-1].end, 0.0)
         self._recent.append(batch)
 
-    def on_burst(self, sender: str, burst: Burst, end: float) -> None:
-        early = burst.turn.start - UNIX_TIME_AT_ZERO - self._timeline.now
-        late = end - (burst.turn.end - UNIX_TIME_AT_ZERO)
+    def on_burst(self, sender: str, burst: Burst, timebase: int | None, end: float) -> None:
+        early = burst.turn.start - self.mesh_time(timebase, self._timeline.now)
+        late = self.mesh_time(timebase, end) - burst.turn.end
         if (outside := max(early, late)) > _ROUNDING_SECONDS:
-            self.fail("no collision", f"{sender!r} sends {outside:.6f} s outside its slot")
+            self.fail("no collision", f"{sender!r} sends {outside:.6f} s outside its window")
 
     def on_table(
-        self, node: str, boot: int, table: Table, last: Table | None, retained: bool
+        self, node: str, boot: int, table: Schedule, last: Schedule | None, retained: bool
     ) -> None:
         """An agent has acted on a table."""
         self.tables += 1
-        self.late_tables += self._timeline.now > table.start - UNIX_TIME_AT_ZERO
+        if table.closed:
+            self.late_tables += self.mesh_time(table.timebase, self._timeline.now) > table.start
         if retained or table.boot != boot:
             self.fail("nothing stale acts", f"{node!r} took a retained table, or another's")
         if last and table.start < last.end - _ROUNDING_SECONDS:
@@ -80,7 +118,7 @@ class Referee:
         if older:
             self.fail("nothing stale acts", f"{controller} took an old report of {report.node!r}")
 
-    def on_delivery(self, node: str, packets: Sequence[bytes]) -> None:
+    def on_delivery(self, node: str, packets: Iterable[bytes]) -> None:
         now = self._timeline.now
         for data in packets:
             if packet := self.ledger.note_delivery(node, data, now):

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-from meshslot_agent.core.queues import MAX_AGE_SECONDS
+from meshslot_agent.core.packet import MAX_AGE_SECONDS
 from meshslot_lab.simulator.faults import FAULTS, Faults
 from meshslot_lab.simulator.referee import BrokenInvariantError
 from meshslot_lab.simulator.simulation import Simulation
@@ -44,6 +44,7 @@ def simulate(simulation: Simulation, seconds: float, faults: Collection[str]) ->
         "batches": referee.batches,
         **sim.accounts(),
         "collisions": sim.links.medium.fates["collision"],
+        "contention": sim.links.wifi.contention,
         "tables": referee.tables,
         "late_tables": referee.late_tables,
         "faults": {kind: sim.chance.counts[kind] for kind in FAULTS if kind in faults},

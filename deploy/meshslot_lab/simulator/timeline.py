@@ -1,8 +1,10 @@
-"""True time, and the clocks that only approximate it."""
+"""True time, the clocks that only approximate it, and chance."""
 
 import heapq
+from collections import Counter
 from collections.abc import Callable
 from itertools import count
+from random import Random
 
 from meshslot_protocol.clock import Instant
 
@@ -32,14 +34,18 @@ class Timeline:
 
 
 class Clock:
-    """As on Linux, drift moves the wall clock and the steady one, and a step only the first."""
+    """As on Linux, drift moves the wall clock and the monotonic one, and a step only the first.
 
-    def __init__(self, timeline: Timeline, uptime: float, error: float) -> None:
-        self._timeline, self._usual_error = timeline, error
-        self._since, self._steady_then, self._rate = 0.0, uptime, 1.0
+    One that is given a `drift` runs free, and its node has no bound on its error.
+    """
+
+    def __init__(
+        self, timeline: Timeline, uptime: float, error: float, drift: float | None = None
+    ) -> None:
+        self._timeline, self._usual_error, self._usual_drift = timeline, error, drift
+        self._since, self._steady_then, self._rate = 0.0, uptime, 1 + (drift or 0.0)
         self._offset = UNIX_TIME_AT_ZERO + error - uptime
-        self.synchronised = True
-        """Whether its node has a bound on the error."""
+        self.synchronised = drift is None
 
     def read(self) -> Instant:
         steady = self._steady_then + (self._timeline.now - self._since) * self._rate
@@ -49,12 +55,12 @@ class Clock:
     def error(self) -> float:
         return self.read().wall - UNIX_TIME_AT_ZERO - self._timeline.now
 
-    def when_steady(self, steady: float) -> float:
-        """The true time at which the steady clock will read this."""
-        return self._since + (steady - self._steady_then) / self._rate
+    def steady_at(self, time: float) -> float:
+        return self._steady_then + (time - self._since) * self._rate
 
-    def when_wall(self, wall: float) -> float:
-        return self.when_steady(wall - self._offset)
+    def when_steady(self, steady: float) -> float:
+        """The true time at which the monotonic clock will read this."""
+        return self._since + (steady - self._steady_then) / self._rate
 
     def step(self, seconds: float) -> None:
         self._offset += seconds
@@ -64,6 +70,30 @@ class Clock:
         self._rate = 1 + seconds_per_second
 
     def correct(self) -> None:
-        self.drift(0.0)
+        """Put it back as it was made."""
+        self.drift(self._usual_drift or 0.0)
         self.step(self._usual_error - self.error)
-        self.synchronised = True
+        self.synchronised = self._usual_drift is None
+
+    def synchronise(self) -> None:
+        """Give its node a time daemon, for good."""
+        self._usual_error, self._usual_drift = 0.0, None
+        self.correct()
+
+
+class Chance:
+    """The faults that strike single messages and frames."""
+
+    def __init__(self, random: Random) -> None:
+        self._random = random
+        self.odds: dict[str, float] = {}
+        """By kind of fault: how likely it is at each opportunity."""
+        self.counts: Counter[str] = Counter()
+
+    def strikes(self, kind: str) -> bool:
+        """A kind that has any odds takes its first opportunity, so that no run misses it."""
+        odds = self.odds.get(kind)
+        if not odds or (self.counts[kind] and self._random.random() >= odds):
+            return False
+        self.counts[kind] += 1
+        return True

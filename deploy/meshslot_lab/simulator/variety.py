@@ -8,23 +8,61 @@ from meshslot_controller.settings import ControllerSettings
 from meshslot_lab.simulator.simulation import Simulation
 
 
+KINDS = "slots", "strict", "mixed", "wifi", "radio-only", "radio-only"
+"""In turn by seed. Only the first has no rates, and only the last two no management network."""
+_MBPS = 2.0, 3.0, 6.5, 13.0
+_PACKETS_PER_SECOND = 4, 12
+"""Where links have rates. CPU time goes by packets, and `overload` brings the busy spells."""
+
+
 def varied_simulation(seed: int) -> Simulation:
-    random = Random(f"variety {seed}")
-    nodes = random.randint(4, 10)
+    random, kind = Random(f"variety {seed}"), KINDS[seed % len(KINDS)]
+    mesh, planner = _mesh(random, seed, kind), random.choice(("search", "paper"))
+    if kind == "slots":
+        slot_ms = random.choice((10, 20, 40, 40, 40, 40))
+        settings = ControllerSettings.model_construct(
+            planner=planner,
+            slot_ms=slot_ms,
+            guard_ms=slot_ms / 10,
+            batch_slots=2000 // slot_ms,
+            slot_bytes=256,
+        )
+    else:
+        cycle_ms = random.choice((60.0, 120.0, 240.0))
+        settings = ControllerSettings.model_construct(planner=planner, cycle_ms=cycle_ms)
+    share = {"wifi": 1.0, "mixed": 0.6}.get(kind, 0.0)
+    sim = Simulation(
+        mesh,
+        settings,
+        seed,
+        load=random.choice((0.1, 0.25, 0.5)),
+        controllers=random.choice((1, 2, 2, 3)),
+        carrier_sensing=[name for name in mesh.ids if random.random() < share],
+        radio_only=kind == "radio-only",
+    )
+    if kind != "slots":
+        sim.traffic.rate = min(sim.traffic.rate, random.uniform(*_PACKETS_PER_SECOND))
+        sim.load = sim.traffic.rate / sim.traffic.saturating_rate
+    if kind == "radio-only" and random.random() < 0.25:
+        sim.agents[random.choice(mesh.ids)].clock.synchronise()
+    return sim
+
+
+def _mesh(random: Random, seed: int, kind: str) -> Mesh:
+    nodes = random.randint(4, 10 if kind == "slots" else 8)
     gateways = random.randint(1, min(nodes // 2, 3))
     field = field_mesh(nodes, gateways, seed, degree=random.uniform(2, 6))
     antennas = random.choice([(1,), (1,), (2,), (3,), (1, 2, 3)])
-    mesh = Mesh(
-        (replace(node, antennas=random.choice(antennas)) for node in field.nodes.values()),
-        (replace(link, csi=random.random() > 0.1) for link in field.links),
-    )
-    slot_ms = random.choice((10, 20, 40, 40, 40, 40))
-    settings = ControllerSettings.model_construct(
-        planner=random.choice(("search", "paper")),
-        slot_ms=slot_ms,
-        guard_ms=slot_ms / 10,
-        batch_slots=2000 // slot_ms,
-        slot_bytes=256,
-    )
-    load = random.choice((0.1, 0.25, 0.5))
-    return Simulation(mesh, settings, seed, load=load, controllers=random.choice((2, 2, 3)))
+    channels = random.choice([(None,), (None,), ("1", "6")])
+    links = [replace(link, csi=random.random() > 0.1) for link in field.links]
+    if kind != "slots":
+        links = [
+            replace(
+                link,
+                mbps=random.choice(_MBPS),
+                channel=random.choice(channels),
+                wired=random.random() < 0.05,
+            )
+            for link in links
+        ]
+    return Mesh((replace(n, antennas=random.choice(antennas)) for n in field.nodes.values()), links)

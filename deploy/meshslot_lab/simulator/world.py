@@ -7,10 +7,9 @@ from typing import NamedTuple
 from meshslot_controller.planning import Mesh
 from meshslot_controller.settings import ControllerSettings
 from meshslot_lab.simulator.broker import Broker
-from meshslot_lab.simulator.chance import Chance
 from meshslot_lab.simulator.links import Links
 from meshslot_lab.simulator.referee import Referee
-from meshslot_lab.simulator.timeline import Timeline
+from meshslot_lab.simulator.timeline import Chance, Timeline
 
 _REMEMBERED_LINES = 10_000
 
@@ -32,5 +31,5 @@ class World:
         self.chance = Chance(self.random)
         self.referee = Referee(mesh, self.timeline)
         self.broker = Broker(self.timeline, self.random, self.chance)
-        self.links = Links(mesh, self.timeline, self.chance, self.referee)
+        self.links = Links(mesh, self.timeline, self.random, self.chance, self.referee)
         self.log: deque[Line] = deque(maxlen=_REMEMBERED_LINES)
