@@ -2,10 +2,8 @@
 
 import pytest
 
-from meshslot_agent.core.clock import MeshClock
 from meshslot_agent.core.forwarding import Seen
 from meshslot_agent.core.outbox import Outbox
-from meshslot_agent.core.routing import Routing
 from meshslot_agent.core.timetable import Timetable
 from meshslot_controller.control.leadership import Leadership
 from meshslot_controller.control.member import Member

@@ -71,7 +71,9 @@ def simulate(
         load_scheduler(settings.scheduler)
     gc.freeze()
     try:
-        simulation = simulator.Simulation(mesh, settings, seed, load=load, carrier_sensing=wifi, radio_only=radio_only)
+        simulation = simulator.Simulation(
+            mesh, settings, seed, load=load, carrier_sensing=wifi, radio_only=radio_only
+        )
         summary = simulator.simulate(simulation, seconds, kinds)
     except InputError:
         raise

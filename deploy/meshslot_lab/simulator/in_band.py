@@ -1,4 +1,4 @@
-"""The agents of a radio-only mesh, whose MQTT goes through the mesh to a broker on the wired side."""
+"""The agents of a radio-only mesh, whose MQTT goes through the mesh to a broker behind it."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -94,7 +94,9 @@ class InBandAgent(AgentProcess):
             tcp.client.write(size, lambda: tcp.server.write(_ANSWER_BYTES, then))
 
         lost = partial(self._lose, session)
-        tcp = self._tcp = Connection(len(known), self._timeline, self._send_segment, lost, server_lost)
+        tcp = self._tcp = Connection(
+            len(known), self._timeline, self._send_segment, lost, server_lost
+        )
         known.append((self, tcp))
         session.lose = lambda _: tcp.reset(tcp.server)
         session.receive = lambda _, message: tcp.server.write(

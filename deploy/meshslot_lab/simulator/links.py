@@ -122,12 +122,19 @@ class Links:
         arrived = [(*one[:2], self._on_air[one]) for one in arrivals]
         self._on_air = {key: timed for key, timed in self._on_air.items() if timed[-1][2] > now}
         for sender, receiver, timed in arrived:
-            self._arrive(sender, receiver, self.wifi.spared(sender, receiver, timed, in_window=True))
+            self._arrive(
+                sender, receiver, self.wifi.spared(sender, receiver, timed, in_window=True)
+            )
 
     def _arrive(self, sender: str, receiver: str, frames: Sequence[Timed]) -> None:
         if (receiver, sender) in self._faded or (receiver, sender) in self._unheard:
             return
         delay, strikes = self.delays[sender, receiver], self._chance.strikes
         if kept := [(frame, end + delay) for frame, _, end in frames if not strikes("lost_frame")]:
-            call = self.receivers[receiver], sender, interface_of(self._links[sender][receiver]), kept
+            call = (
+                self.receivers[receiver],
+                sender,
+                interface_of(self._links[sender][receiver]),
+                kept,
+            )
             self._timeline.after(delay, *call)

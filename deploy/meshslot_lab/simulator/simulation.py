@@ -68,7 +68,9 @@ class Simulation(World):
         for name, strict in profiles(mesh, settings.mesh).items():
             profile = replace(strict, strict=name not in sensing)
             self.agents[name] = (
-                InBandAgent(profile, self, wired_side) if radio_only else AgentProcess(profile, self)
+                InBandAgent(profile, self, wired_side)
+                if radio_only
+                else AgentProcess(profile, self)
             )
         self._gateways = [self.agents[name] for name in mesh.gateways]
         self.controllers: list[ControllerProcess] = []

@@ -182,7 +182,10 @@ class Connection:
             self._lose(server)
         if now >= self.answer_by:
             self._lose(client)
-        elif self.answer_by == math.inf and now - min(client.heard_at, client.wrote_at) >= _PING_SECONDS:
+        elif (
+            self.answer_by == math.inf
+            and now - min(client.heard_at, client.wrote_at) >= _PING_SECONDS
+        ):
             self.answer_by = now + _PING_SECONDS
             client.write(_PING_BYTES, lambda: server.write(_PING_BYTES, self.note_answer))
         if client.is_open or server.is_open:

@@ -7,7 +7,6 @@ from meshslot_controller.planning import Mesh, field_mesh
 from meshslot_controller.settings import ControllerSettings
 from meshslot_lab.simulator.simulation import Simulation
 
-
 KINDS = "slots", "strict", "mixed", "wifi", "radio-only", "radio-only"
 """In turn by seed. Only the first has no rates, and only the last two no management network."""
 _MBPS = 2.0, 3.0, 6.5, 13.0

@@ -79,7 +79,9 @@ class Wifi:
         for node, peer, channel in ways:
             for own in self.radios[node].values():
                 others = self.radios[peer].values()
-                own.near += (r for r in others if len({own.channel, r.channel, channel} - {None}) < 2)
+                own.near += (
+                    r for r in others if len({own.channel, r.channel, channel} - {None}) < 2
+                )
 
     def send(self, sender: str, receiver: str, frames: Sequence[bytes]) -> None:
         if radio := self._toward.get((sender, receiver)):
@@ -169,7 +171,7 @@ class Wifi:
         if receiver:
             near, end = near + self._toward[receiver, radio.node].near, end + _ANSWER_SECONDS
         for other in near:
-            if other.reserved_until < end:  # noqa: PLR1730, this is the innermost loop
+            if other.reserved_until < end:
                 other.reserved_until = end
         if self.watch:
             waited = 0.0 if in_window else sum(_BACKOFF_SECONDS) / 2
@@ -178,7 +180,9 @@ class Wifi:
     def _end(self, radio: Radio, receiver: str | None, frames: list[Timed]) -> None:
         for peer in radio.peers:
             if receiver in (peer, None):
-                self._arrive(radio.node, peer, self.spared(radio.node, peer, frames, in_window=False))
+                self._arrive(
+                    radio.node, peer, self.spared(radio.node, peer, frames, in_window=False)
+                )
 
 
 def _one_by_one(frames: Sequence[bytes], start: float, mbps: float) -> list[Timed]:
