@@ -19,7 +19,7 @@ class Seal:
         )
 
     def derive(self, purpose: str) -> Self:
-        """Give a seal whose tags hold for that purpose alone."""
+        """Derive a key whose tags hold for that purpose alone."""
         return type(self)(purpose, self._key)
 
     def close(self, body: bytes) -> bytes:

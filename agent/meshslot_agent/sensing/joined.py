@@ -15,8 +15,7 @@ from meshslot_protocol.errors import InputError, printable
 from meshslot_protocol.messages import Neighbour
 
 if TYPE_CHECKING:
-    from meshslot_agent.sensing.csi.channel import Channel
-    from meshslot_agent.sensing.csi.channels import Channels, Sounder
+    from meshslot_agent.sensing.csi.channel import Channel, Channels, Sounder
 
 _FORGIVEN_FAILURES = 2
 """For this many failures in a row, the last observations stand."""
@@ -37,9 +36,9 @@ class Sensing:
         self._observed: Sequence[Observation] = ()
         self._failures = 0
         if settings.csi_files or sdr:
-            from meshslot_agent.sensing.csi import channels
+            from meshslot_agent.sensing.csi import channel
 
-            self._channels = channels.Channels(settings, antennas, sdr, self._complain)
+            self._channels = channel.Channels(settings, antennas, sdr, self._complain)
 
     @classmethod
     async def open(

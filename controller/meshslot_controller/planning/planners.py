@@ -7,7 +7,7 @@ from functools import cache
 from typing import Literal, get_args
 
 from meshslot_controller.planning.balance import Weights, algo_fc
-from meshslot_controller.planning.baselines.wfr import wfr_forest
+from meshslot_controller.planning.baselines import schetree, wfr_forest
 from meshslot_controller.planning.bounds import lower_bound
 from meshslot_controller.planning.budget import Budget, Deadline, Steps
 from meshslot_controller.planning.forest import bfs_forest
@@ -97,7 +97,7 @@ def deadline_in(budget_ms: float, clock: Callable[[], float]) -> Deadline:
 
 @cache
 def load_solver() -> None:
-    from meshslot_controller.planning.solvers.optimum import narrow
+    from meshslot_controller.planning.solvers.exact import narrow
 
     mesh = field_mesh(3, 1, seed=0, demand=9)
     narrow(mesh, algo_pb(mesh, bfs_forest(mesh.graph)), _NO_HURRY)
@@ -138,8 +138,6 @@ def build_forest(
 
 def _first_schedule(mesh: Mesh, planner: Planner, parent: Ints) -> Schedule:
     if planner == "schetree":
-        from meshslot_controller.planning.baselines.schetree import schetree
-
         return schetree(mesh, parent)
     return algo_pb(mesh, parent)
 
@@ -153,7 +151,7 @@ def _search(mesh: Mesh, start: Schedule, budget: Budget, seed: int) -> Schedule:
 def _exact(
     mesh: Mesh, start: Schedule, bound: int, deadline: Deadline
 ) -> tuple[Schedule, int, bool]:
-    from meshslot_controller.planning.solvers.optimum import MAX_LINK_SLOTS, link_slots, narrow
+    from meshslot_controller.planning.solvers.exact import MAX_LINK_SLOTS, link_slots, narrow
 
     if start.makespan == bound:
         return start, bound, False

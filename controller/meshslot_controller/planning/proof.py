@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from meshslot_controller.planning.bounds.quick import lower_bound, quick_limit
+from meshslot_controller.planning.bounds import lower_bound, quick_limit
 from meshslot_controller.planning.mesh import Mesh
 from meshslot_controller.planning.planners import SOLVER_MS, deadline_in, load_solver
 from meshslot_controller.planning.result import Plan
@@ -53,7 +53,7 @@ def prove(
     plan: Plan, *, budget_ms: float | None = None, clock: Callable[[], float] = time.perf_counter
 ) -> Proof:
     """Spend up to `budget_ms` (10 s) on a tighter lower bound, and name the bottleneck."""
-    from meshslot_controller.planning.solvers.optimum import narrow
+    from meshslot_controller.planning.solvers.exact import narrow
 
     load_solver()
     deadline = deadline_in(SOLVER_MS if budget_ms is None else budget_ms, clock)

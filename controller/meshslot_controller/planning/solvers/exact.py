@@ -10,13 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meshslot_controller.planning.bounds import direction_bound
 from meshslot_controller.planning.bounds.conflicts import Conflict, Floats, Links
+from meshslot_controller.planning.bounds.flow import FlowBound, flow_bound
 from meshslot_controller.planning.budget import Deadline
 from meshslot_controller.planning.channels import CABLE, all_overlap, overlap
 from meshslot_controller.planning.forest import NO_PARENT, link_entry, mend_forest
 from meshslot_controller.planning.kernel import Ints
-from meshslot_controller.planning.schedule import SLOT, Schedule
+from meshslot_controller.planning.mesh import Mesh
+from meshslot_controller.planning.schedule import SLOT, Schedule, length_of
 from meshslot_controller.planning.solvers.program import Program, whole_slots
+
+MAX_LINK_SLOTS = 20_000
+"""The largest integer program: links, each way round, times slots."""
 
 
 class Need(NamedTuple):
@@ -163,3 +169,35 @@ class _Table:
         hops = np.array(rows, np.int32).reshape(-1, 4)
         hops[:, SLOT] = np.unique(hops[:, SLOT], return_inverse=True)[1]  # without empty slots
         return hops
+
+
+class Narrowed(NamedTuple):
+    schedule: Schedule
+    lower_bound: int
+    timed_out: bool
+    flows: tuple[FlowBound, FlowBound]
+    """Down, then up."""
+
+
+def link_slots(mesh: Mesh, schedule: Schedule) -> int:
+    return int((mesh.graph.streams > 0).sum()) * schedule.makespan
+
+
+def narrow(mesh: Mesh, start: Schedule, deadline: Deadline) -> Narrowed:
+    """Close the gap around a schedule: first by the LP bound, then by the integer program.
+
+    The integer program is left out where it would be too large.
+    """
+    links, flows, needs = Links(mesh.graph), [], []
+    for demand, hops, last in (mesh.down, start.down, not len(start.up)), (mesh.up, start.up, True):
+        share = deadline.at if last else deadline.at - deadline.seconds_left / 2
+        flows.append(flow_bound(links, demand, Deadline(share, deadline.clock), length_of(hops)))
+        slots = max(flows[-1].slots, direction_bound(mesh.graph, demand))
+        needs.append(Need(demand, slots, flows[-1].conflicts))
+    down, up = flows
+    if link_slots(mesh, start) <= MAX_LINK_SLOTS:
+        return Narrowed(*shortest(links, needs[0], needs[1], start, deadline), (down, up))
+    bound = sum(need.slots for need in needs)
+    return Narrowed(
+        start, bound, bound < start.makespan and (down.timed_out or up.timed_out), (down, up)
+    )

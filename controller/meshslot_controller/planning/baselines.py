@@ -1,17 +1,11 @@
-"""ScheTree, the paper's baseline scheduler, as we read it: the paper gives no pseudocode.
-
-It is Bermond et al.'s scheduler for trees, in which no router buffers: a packet that leaves the
-gateway moves one hop in every slot. In each slot the gateway turns to its branches, the one with
-the most work left first, and sends each the packets of its farthest routers. Here it sends as many
-as antennas and the packets already on their way allow, so that the baseline is a strong one.
-"""
+"""What the paper compares its own algorithms with: the WFR forest and the ScheTree scheduler."""
 
 from collections import defaultdict
 
 import numpy as np
 
 from meshslot_controller.planning.colouring import count_packet_hops, too_many_slots
-from meshslot_controller.planning.forest import link_entry, roots_and_depths
+from meshslot_controller.planning.forest import NO_PARENT, bfs_forest, link_entry, roots_and_depths
 from meshslot_controller.planning.kernel import Ints, kernel
 from meshslot_controller.planning.mesh import Graph, Mesh
 from meshslot_controller.planning.paper import farthest_first
@@ -24,7 +18,30 @@ MAX_TURNS = 2_000_000
 """Each branch with packets left has a turn in each slot."""
 
 
+def wfr_forest(graph: Graph) -> Ints:
+    """Weight focus routing: join each router, the busiest first, by a shortest path to a gateway.
+
+    A path stops at the first node that is already in a tree. With ties going by node id, each
+    step leads to the first neighbour that is one hop nearer to a gateway, whoever is walking. So
+    the order, and with it the demand, makes no difference, and all routers are joined at once.
+    """
+    depth = roots_and_depths(bfs_forest(graph))[1]
+    size = len(depth)
+    router = np.repeat(np.arange(size), np.diff(graph.first))
+    nearer = (graph.streams > 0) & (depth[graph.neighbour] == depth[router] - 1)
+    parent = np.where(depth > 0, size, NO_PARENT).astype(np.int32)
+    np.minimum.at(parent, router[nearer], graph.neighbour[nearer])
+    return parent
+
+
 def schetree(mesh: Mesh, parent: Ints) -> Schedule:
+    """Schedule by ScheTree, as we read it: the paper gives no pseudocode.
+
+    It is Bermond et al.'s scheduler for trees, in which no router buffers: a packet that leaves the
+    gateway moves one hop in every slot. In each slot the gateway turns to its branches, the one
+    with the most work left first, and sends each the packets of its farthest routers. Here it sends
+    as many as antennas and the packets already on their way allow, so that the baseline is strong.
+    """
     return Schedule(
         parent, _launch_all(mesh.graph, parent, mesh.down), _launch_all(mesh.graph, parent, mesh.up)
     )

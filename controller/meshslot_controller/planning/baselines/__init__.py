@@ -1,1 +1,0 @@
-"""What the paper compares its own algorithms with."""
