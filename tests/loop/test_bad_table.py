@@ -25,6 +25,7 @@ async def push(port, boots, slot_of):
                 place = {
                     "boot": boots[node],
                     "gateway": node == parent,
+                    "parent": parent if node == child else None,
                     "peers": {peer: boots[peer]},
                 }
                 table = Table(version=1, duties=(duty,), **place, **sizes, **stamp._asdict())

@@ -11,7 +11,7 @@ from meshslot_agent.daemon import AgentDaemon
 from meshslot_agent.edges import Edges, Radio, Receive
 from meshslot_controller.planning import Mesh
 from meshslot_lab.emulation import Ledger, Offer, profiles, true_neighbours
-from meshslot_lab.medium import Medium, Physics
+from meshslot_lab.medium import Airtime, Medium, Physics
 from meshslot_protocol.messages import Directory, DropReason
 from meshslot_protocol.settings import DaemonSettings
 from meshslot_protocol.tasks import first_to_end
@@ -25,7 +25,7 @@ class EmulatedMesh:
         self, mesh: Mesh, settings: DaemonSettings, physics: Physics, equip: Equip | None = None
     ) -> None:
         self.ledger, self.medium = Ledger(mesh), Medium(physics)
-        air = _Air(self.medium)
+        air = _Air(self.medium, Airtime(mesh))
         ports: dict[str, Receive] = {}
         self._hosts = {name: _Host(name, self.ledger) for name in mesh.ids}
         described, heard = profiles(mesh, settings.mesh), true_neighbours(mesh)
@@ -67,8 +67,8 @@ class _Air:
     acknowledgement would leave in time, and all would be sent again.
     """
 
-    def __init__(self, medium: Medium) -> None:
-        self._medium, self._settle_by = medium, math.inf
+    def __init__(self, medium: Medium, airtime: Airtime) -> None:
+        self._medium, self._airtime, self._settle_by = medium, airtime, math.inf
         self._busy_until: dict[str, float] = {}
         self.receivers: dict[str, Callable[[bytes], None]] = {}
 
@@ -78,7 +78,10 @@ class _Air:
         # The agent looked at the clock a moment ago, and a stall since then is not its fault.
         if start + burst.seconds > burst.until:
             return
-        self._busy_until[sender] = self._medium.transmit(sender, burst, start)
+        # Agents are played in turn, so bursts at the medium's default rate would be over too soon
+        # to meet, however bad the table. None counts as shorter than its sender expects.
+        end = start + max(self._airtime.of_burst(sender, burst), burst.seconds)
+        self._busy_until[sender] = self._medium.transmit(sender, burst, start, end)
         if self._settle_by == math.inf:
             self._settle_by = now + (burst.until - now) / 4
             asyncio.get_running_loop().call_soon(self._settle)
