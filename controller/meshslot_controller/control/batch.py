@@ -16,6 +16,15 @@ RunScheduler = Callable[[str, Mesh, Ints, float], Schedule]
 """Asks a user's scheduler, as `schedulers.run_scheduler` does. It is I/O, so a shell gives it."""
 
 
+class Span(NamedTuple):
+    """A window, for people to look at. Times are seconds from the start of the cycle."""
+
+    start: float
+    length: float
+    sender: str
+    receiver: str
+
+
 @dataclass(frozen=True)
 class Order:
     """What a batch is asked to be."""
@@ -25,17 +34,8 @@ class Order:
     least_seconds: float
     search_seconds: float
     seed: int
-    follows_windows: bool = False
+    spans_before: Sequence[Span] = ()
     run_scheduler: RunScheduler | None = None
-
-
-class Span(NamedTuple):
-    """A window, for people to look at. Times are seconds from the start of the cycle."""
-
-    start: float
-    length: float
-    sender: str
-    receiver: str
 
 
 class Draft(NamedTuple):

@@ -120,9 +120,9 @@ class Pipeline:
         seconds = min(max(left, _LEAST_SEARCH * budget), budget)
         self._in_band = any(report.in_band for report in viewing.survey.reports.values())
         least = pacing.least_slots * pacing.settings.slot_ms / 1000
-        busy = bool(self.batch and self.batch.spans)
+        spans = self.batch.spans if self.batch else ()
         return BatchJob(
-            Order(viewing, tuple(self._pushed), least, seconds, self.number, busy, run_scheduler)
+            Order(viewing, tuple(self._pushed), least, seconds, self.number, spans, run_scheduler)
         )
 
     def take(self, batch: Batch, now: Instant) -> None:

@@ -23,7 +23,7 @@ from meshslot_controller.planning.airtime.conflicts import CABLE
 from meshslot_controller.planning.airtime.cycle import STANDING_BYTES
 from meshslot_controller.planning.balance import Weights, gateway_loads
 from meshslot_controller.planning.budget import Steps
-from meshslot_controller.planning.kernel import Flags
+from meshslot_controller.planning.kernel import Flags, Ints
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol import airtime
 from meshslot_protocol.airtime import OPEN_SECONDS
@@ -49,7 +49,7 @@ def windowed_batch(order: Order, view: View, budgets: Budgets) -> Batch | None:
     survey, settings, tree = order.viewing.survey, order.viewing.settings, view.tree
     links, want = _Links(view, survey, settings), _wants(view, survey, settings)
     weight = _weights(view, links.costs, settings)
-    crowded = _STILL_CONTENDED if order.follows_windows else _CONTENDED
+    crowded = _STILL_CONTENDED if order.spans_before else _CONTENDED
     windowed = contended_links(tree, links.costs, want, crowded) | links.answered
     # Where all is open, the cycle that the load would take still shows in the metrics.
     is_open = not (windowed & links.timed).any()
@@ -63,6 +63,7 @@ def windowed_batch(order: Order, view: View, budgets: Budgets) -> Batch | None:
         settings.cycle_ms / 1000,
         open_seconds=links.open_seconds,
         tries=0 if is_open or settings.planner == "paper" else _tries(order, budgets, tree),
+        before=_windows_of(order.spans_before, view),
     )
     if cycle.period > settings.longest_batch_seconds and not is_open:
         return None
@@ -281,6 +282,17 @@ def _tries(order: Order, budgets: Budgets, tree: Tree) -> int:
     budget = budgets(order.search_seconds)
     steps = budget.count if isinstance(budget, Steps) else budget.seconds_left * _TRIES_PER_SECOND
     return min(int(steps / tree.size), _TRIES)
+
+
+def _windows_of(spans: Iterable[Span], view: View) -> Ints:
+    """Number the spans of an earlier cycle as the planner does, where their links are still used."""
+    index, parents, windows = view.mesh.index, view.parents, []
+    for span in spans:
+        if parents.get(span.receiver) == span.sender:
+            windows.append(index[span.receiver])
+        elif parents.get(span.sender) == span.receiver:
+            windows.append(len(index) + index[span.sender])
+    return np.array(windows, np.int32)
 
 
 def _overlap(view: View, cycle: Cycle) -> str | None:

@@ -39,4 +39,4 @@ def load_kernels() -> None:
     mesh = field_mesh(6, 1, seed=0)
     tree = Tree(Radios(mesh), least_airtime_forest(mesh, 1.0))
     ones = np.ones((2, tree.size))
-    plan_cycle(tree, Costs.of(ones), ones > 0, ones, ones, 0.1)
+    plan_cycle(tree, Costs.of(ones), ones > 0, ones, ones, 0.1, tries=1)

@@ -7,12 +7,11 @@ its whole path, and its answer comes back, in one cycle. Arrays are by direction
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from random import Random
 from typing import NamedTuple
 
 import numpy as np
 
-from meshslot_controller.planning.airtime import layout
+from meshslot_controller.planning.airtime import layout, ordering
 from meshslot_controller.planning.airtime.conflicts import (
     ANY_CHANNEL,
     CABLE,
@@ -23,6 +22,7 @@ from meshslot_controller.planning.airtime.conflicts import (
 from meshslot_controller.planning.airtime.layout import Floats, Load
 from meshslot_controller.planning.forest import roots_and_depths
 from meshslot_controller.planning.kernel import Flags, Ints
+from meshslot_controller.planning.search.dice import new_dice
 from meshslot_protocol import airtime
 from meshslot_protocol.airtime import OPEN_SECONDS
 
@@ -35,13 +35,13 @@ _OVERHEAD_SHARE = 0.14, 0.36
 """What empty windows may take of a cycle. Below the first it shrinks, since TCP fills a short one
 sooner. Above the second it grows beyond the period that was asked for."""
 _SHORTEST_SHARE = 0.4
-_WRAP_SHARE = 0.06
-"""A further cycle's delay on some path is worth it if it saves so much of the period."""
 _RELAY_SECONDS = 0.0004
 """A relay may still be reading what came just before its window."""
 _SHORT_SECONDS = 0.0015
 """Where clocks are rough, a window with less to carry is loose: its margins would dwarf it."""
 _LEAST_GAIN = 0.012
+"""A new order shifts every window, which is not worth a trifle."""
+_STEPS_A_TRY = 25
 _IDLE_SLACK_SECONDS = 0.001
 
 
@@ -123,40 +123,37 @@ class Tree:
         per_rate = costs.per_byte * period * windowed
         return Load(self.parent, self.deepest_first, fixed.ravel(), per_rate.ravel(), ACK_SHARE)
 
-    def order(self, length: Floats, period: float, tries: int = 0) -> Ints:
-        """Put the windows that have a length in order. With `tries`, search for a shorter one."""
-        down, up = (self._place(length, direction, period, tries) for direction in range(2))
-        return np.concatenate([down, self.size + up[::-1]]).astype(np.int32)
+    def order(self, length: Floats) -> Ints:
+        """Put the windows that have a length in Algo-PB's order. An uplink is the mirror image."""
+        downs, ups = (
+            [self._place(one, step) for step in (True, False)] for one in length.reshape(2, -1)
+        )
+        orders = (np.concatenate([down, self.size + up[::-1]]) for down in downs for up in ups)
+        return min(orders, key=lambda order: self._cost(order, length))
+
+    def better_order(self, order: Ints, length: Floats, tries: int, before: Ints | None) -> Ints:
+        """Search for a cheaper order. The one `before` stays unless another is clearly better."""
+        if len(order) < 3 or not tries:
+            return order
+        steps, dice = tries * _STEPS_A_TRY, new_dice(0, 0)
+        order = ordering.anneal(
+            self.around, self.parent, self.deepest_first, order, length, steps, dice
+        )
+        if before is None or not np.array_equal(np.sort(before), np.sort(order)):
+            return order
+        gains = self._cost(order, length) < (1 - _LEAST_GAIN) * self._cost(before, length)
+        return order if gains else before
 
     def makespan(self, order: Ints, length: Floats) -> float:
         return float(layout.earliest_ends(self.around, order, length).max(initial=0))
 
-    def _place(self, lengths: Floats, direction: int, period: float, tries: int) -> Ints:
-        """Order one direction's links as a downlink. An uplink is the mirror image."""
-        length = lengths.reshape(2, -1)[direction]
+    def _cost(self, order: Ints, length: Floats) -> float:
+        return ordering.cost(self.around, self.parent, self.deepest_first, order, length)
 
-        def attempt(links: list[int], in_step: bool) -> tuple[float, Ints]:
-            order = np.array(links, np.int32)
-            start = layout.first_fit(self.around, self.parent, order, length, in_step)
-            wraps: float = layout.most_wraps(self.parent, self.deepest_first, start)
-            # Between equals, the fewer routers wait the better.
-            wraps += float(start[order] @ (1 / self.depth[order])) / (len(start) * period or 1)
-            order = order[np.argsort(start[order], kind="stable")]
-            makespan = self.makespan(order + direction * self.size, lengths)
-            return makespan + _WRAP_SHARE * period * wraps, order
-
-        links, random = [link for link in self.farthest_first if length[link]], Random(0)
-        best, placed = min(attempt(links, True), attempt(links, False), key=lambda one: one[0])
-        for number in range(tries if len(links) > 2 else 0):
-            other = links.copy()
-            other.insert(random.randrange(len(links)), other.pop(random.randrange(len(links))))
-            cost, found = attempt(other, number % 2 == 0)
-            if cost <= best:
-                links = other
-            # A new order shifts every window, which is not worth a trifle.
-            if cost < best - _LEAST_GAIN * period:
-                best, placed = cost, found
-        return placed
+    def _place(self, length: Floats, in_step: bool) -> Ints:
+        links = np.array([link for link in self.farthest_first if length[link]], np.int32)
+        start = ordering.first_fit(self.around, self.parent, links, length, in_step)
+        return links[np.argsort(start[links], kind="stable")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,10 +182,12 @@ def plan_cycle(
     *,
     open_seconds: float = OPEN_SECONDS,
     tries: int = 0,
+    before: Ints | None = None,
 ) -> Cycle:
     """Share a cycle max-min fairly by `weight`, giving no router more than it wants.
 
     Only the links that are `windowed` get windows, or limit anyone. No two that conflict overlap.
+    With `tries` it searches for a better order, and keeps that of the cycle `before` if it can.
     """
     windowed = windowed & tree.on_air
     wanted = np.minimum(want, MAX_RATE).ravel() * np.tile(tree.parent >= 0, 2)
@@ -200,14 +199,27 @@ def plan_cycle(
 
     # The order depends on the lengths and they on it, so a first guess leaves out all overhead.
     bare = tree.load(costs._replace(fixed=0 * costs.fixed), windowed, period)
-    _, length = filled(tree.order(tree.load(costs, windowed, 0.0).fixed, 0.0), bare, period)
+    _, length = filled(tree.order(tree.load(costs, windowed, 0.0).fixed), bare, period)
     rough = np.broadcast_to(costs.rough, want.shape) * windowed
     loose = (length.reshape(2, -1) < _SHORT_SECONDS) & windowed & (rough >= 0) & (rough.max() > 0)
     tree, costs = tree.with_clocks(rough, loose), costs.without_margins(loose)
     empty = tree.load(costs, windowed, 0.0).fixed
-    order = tree.order(length + empty, period, tries)
-    longest, shortest = ((tree.makespan(order, empty) + open_seconds) / s for s in _OVERHEAD_SHARE)
-    period = max(min(period, longest), shortest, _SHORTEST_SHARE * period)
+
+    def period_for(order: Ints) -> float:
+        longest, shortest = (
+            (tree.makespan(order, empty) + open_seconds) / s for s in _OVERHEAD_SHARE
+        )
+        return max(min(period, longest), shortest, _SHORTEST_SHARE * period)
+
+    order = tree.order(length + empty)
+    if tries:
+        load = tree.load(costs, windowed, period_for(order))
+        rate, _ = filled(order, load, period_for(order) - open_seconds)
+        # The search serves the worst-off routers: what others get beyond them would mislead it.
+        level = (rate / weights)[rate < wanted].min(initial=MAX_RATE)
+        length = layout.lengths(load, np.minimum(wanted, level * weights))
+        order = tree.better_order(order, length, tries, before)
+    period = period_for(order)
     usable = period - open_seconds
     rate, length = filled(order, tree.load(costs, windowed, period), usable)
     end = layout.earliest_ends(tree.around, order, length)

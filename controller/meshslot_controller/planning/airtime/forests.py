@@ -52,7 +52,7 @@ def balanced_forest(mesh: Mesh, default: float, weights: Weights) -> Ints:
 def makespan_of(tree: Tree, default: float, volume: Floats) -> float:
     """Give the seconds that a cycle takes to carry so many bytes for each direction and router."""
     length = _lengths(tree, default, volume)
-    return tree.makespan(tree.order(length, 0.0), length)
+    return tree.makespan(tree.order(length), length)
 
 
 def better_forest(

@@ -1,4 +1,4 @@
-"""The hot loops of a cycle: placing windows, and filling the period fairly.
+"""The times of a cycle's windows, and the fair rates that fill its period.
 
 A window is a number: its direction times the nodes, plus its link. Once the windows have an order,
 each starts when the conflicting ones before it have ended, and the makespan is a longest path.
@@ -89,42 +89,6 @@ def latest_ends(
                     latest = min(latest, start[other] - gap)
         end[window] = latest
     return end
-
-
-@kernel
-def first_fit(
-    around: Conflicts, parent: Ints, links: Ints, length: Floats, in_step: bool
-) -> Floats:
-    """Give each link of one direction, in turn, the first time that is free for long enough.
-
-    This is Algo-PB's colouring with hops of unequal lengths. `in_step` keeps each hop after its
-    parent's; without it a hop may use the start of the next cycle instead.
-    """
-    start = np.full(len(parent), -1.0)
-    for link in links:
-        at, moved = 0.0, True
-        if in_step and start[parent[link]] >= 0:
-            at = start[parent[link]] + length[parent[link]]
-        while moved:
-            moved = False
-            for entry in range(around.first[link], around.first[link + 1]):
-                other = around.items[entry]
-                end = start[other] + length[other]
-                if start[other] >= 0 and start[other] < at + length[link] and at < end:
-                    at, moved = end, True
-        start[link] = at
-    return start
-
-
-@kernel
-def most_wraps(parent: Ints, deepest_first: Ints, start: Floats) -> int:
-    """Count how often, on the worst path, a packet has to wait for the next cycle."""
-    wraps, most = np.zeros(len(parent), np.int64), 0
-    for node in deepest_first:
-        up = parent[node]
-        total = wraps[node] + (0 <= start[node] < start[up])
-        wraps[up], most = max(wraps[up], total), max(most, total)
-    return most
 
 
 @kernel
