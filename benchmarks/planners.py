@@ -14,7 +14,7 @@ from statistics import mean
 
 from meshslot_controller.planning import Mesh, Plan, Planner, field_mesh, load_kernels, plan, verify
 from meshslot_controller.planning.budget import Deadline
-from meshslot_controller.planning.paper import algo_pb
+from meshslot_controller.planning.colouring import algo_pb
 from meshslot_controller.planning.search import search
 
 GATEWAYS = {30: 2, 100: 4, 1000: 16, 10_000: 160}

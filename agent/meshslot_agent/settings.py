@@ -1,4 +1,4 @@
-"""The agent's settings. docs/agent.md describes each."""
+"""The agent's settings. Their docstrings become docs/options.md."""
 
 import ipaddress
 import re
@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from pydantic_settings import SettingsConfigDict
 
 from meshslot_agent.sensing import SensingSettings
-from meshslot_agent.sensing.packages import check_packages
+from meshslot_agent.sensing.settings import check_packages
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.limits import MAX_ANTENNAS, MAX_PREFIXES, MAX_SLOT_BYTES
 from meshslot_protocol.messages import NodeId, Prefix

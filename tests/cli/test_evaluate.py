@@ -6,8 +6,7 @@ import statistics
 import pytest
 
 from meshslot_controller.evaluation.claims import judge, savings
-from meshslot_controller.evaluation.experiments import EXPERIMENTS
-from meshslot_controller.evaluation.points import Point, margin
+from meshslot_controller.evaluation.experiments import EXPERIMENTS, Point, margin
 from support.in_process import meshslot
 
 SMALL = "--meshes", 2, "--steps", 50

@@ -15,8 +15,8 @@ from meshslot_controller.planning import Link, Mesh, Node, Plan, field_mesh, pla
 from meshslot_controller.planning.balance import Weights, algo_fc
 from meshslot_controller.planning.bounds import lower_bound
 from meshslot_controller.planning.budget import Deadline, Steps
+from meshslot_controller.planning.colouring import algo_pb
 from meshslot_controller.planning.generate import square_mesh
-from meshslot_controller.planning.paper import algo_pb
 from meshslot_controller.planning.search import search
 from support.brute_force import optimum
 from support.meshes import small_meshes

@@ -7,7 +7,7 @@ import tomllib
 import pytest
 from packaging.requirements import Requirement
 
-from meshslot_agent.sensing.packages import check_packages
+from meshslot_agent.sensing.settings import check_packages
 from meshslot_protocol.errors import InputError
 from support.in_process import ROOT
 from support.radios import atheros, channel

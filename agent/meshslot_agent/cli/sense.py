@@ -40,16 +40,15 @@ def sense(
     """Print the neighbours, antennas and channels that this node senses. It needs no broker."""
     import asyncio
 
-    from meshslot_agent.sensing.survey import take_survey
-    from meshslot_agent.sensing.survey_text import survey_lines
+    from meshslot_agent.sensing.snapshot import snapshot_lines, take_snapshot
     from meshslot_agent.settings import AgentSettings
 
     flags = {"interface": interface, "csi_files": csi or None, "csi_chip": chip}
     settings = AgentSettings.load(config, flags)
-    survey = asyncio.run(take_survey(settings, next(iter(settings.radios), None), files or []))
-    for note in survey.notes:
+    snapshot = asyncio.run(take_snapshot(settings, next(iter(settings.radios), None), files or []))
+    for note in snapshot.notes:
         tell(f"note: {note}")
     if as_json:
-        print(json.dumps(survey.as_json()))
+        print(json.dumps(snapshot.as_json()))
     else:
-        print("\n".join(survey_lines(survey)))
+        print("\n".join(snapshot_lines(snapshot)))

@@ -2,6 +2,6 @@
 
 from meshslot_agent.sensing.joined import Sensing
 from meshslot_agent.sensing.settings import SensingSettings
-from meshslot_agent.sensing.sources import Observation, Source
+from meshslot_agent.sensing.tracker import Observation, Source
 
 __all__ = ["Observation", "Sensing", "SensingSettings", "Source"]

@@ -15,7 +15,7 @@ from meshslot_agent.sensing.iw_text import (
     parse_interface,
     parse_switch,
 )
-from meshslot_agent.sensing.sources import Observation
+from meshslot_agent.sensing.tracker import Observation
 from meshslot_protocol.errors import InputError
 from meshslot_protocol.text import decode
 

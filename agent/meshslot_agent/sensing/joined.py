@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 from meshslot_agent.sensing.iw import IwSource, count_antennas
 from meshslot_agent.sensing.settings import SensingSettings
-from meshslot_agent.sensing.sources import Observation, Source, StaticSource, Together
-from meshslot_agent.sensing.tracker import Tracker
+from meshslot_agent.sensing.tracker import Observation, Source, StaticSource, Together, Tracker
 from meshslot_protocol.errors import InputError, printable
 from meshslot_protocol.messages import Neighbour
 

@@ -1,11 +1,13 @@
-"""The agent's settings for sensing."""
+"""The agent's settings for sensing, and the packages that some of them need."""
 
 import re
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from meshslot_protocol.errors import InputError
 from meshslot_protocol.limits import MAX_ANTENNAS, MAX_NEIGHBOURS
 from meshslot_protocol.messages import NodeId
 from meshslot_protocol.settings import Several
@@ -100,3 +102,16 @@ class SensingSettings(BaseModel):
         if self.csi_chip and self.csi_format not in (None, "nexmon"):
             raise ValueError('csi_chip needs csi_format = "nexmon"')
         return self
+
+
+def check_packages(*, captures: bool, sdr: bool = False) -> None:
+    """Say what to install, if reading captures or steering an SDR lacks something."""
+    if (captures or sdr) and not find_spec("numpy"):
+        user = "CSI captures need" if captures else "sdr needs"
+        missing = "numpy and csiread" if captures and not find_spec("csiread") else "numpy"
+        raise InputError(f"{user} {missing}, which a slim install lacks")
+    if captures and not find_spec("csiread"):
+        raise InputError(
+            "CSI captures need csiread, which is in the extra `csi`: with a C compiler installed, "
+            "run pip install '.[csi]' in meshslot's folder"
+        )

@@ -63,9 +63,8 @@ def evaluate(
     prepare_folder(out)
 
     from meshslot_controller.evaluation.claims import judge, savings
-    from meshslot_controller.evaluation.experiments import EXPERIMENTS
+    from meshslot_controller.evaluation.experiments import EXPERIMENTS, run
     from meshslot_controller.evaluation.files import write_csv, write_plot
-    from meshslot_controller.evaluation.points import run
     from meshslot_controller.schedulers.named import OURS, load_planner
 
     meshes = meshes or (_QUICK_MESHES if quick else _MESHES)

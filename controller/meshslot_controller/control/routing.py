@@ -22,7 +22,7 @@ from meshslot_controller.planning.airtime import (
 )
 from meshslot_controller.planning.balance import Weights, algo_fc
 from meshslot_controller.planning.budget import Budget, Steps
-from meshslot_controller.planning.paper import algo_pb
+from meshslot_controller.planning.colouring import algo_pb
 from meshslot_controller.planning.search import search
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol.actions import Notice, Publish

@@ -8,9 +8,8 @@ from meshslot_controller.control.demand import Demand
 from meshslot_controller.control.history import DOWN, UP, Floats
 from meshslot_controller.control.view import View
 from meshslot_controller.planning import Mesh
-from meshslot_controller.planning.colouring import top_up
+from meshslot_controller.planning.colouring import algo_pb, top_up
 from meshslot_controller.planning.kernel import Flags, Ints
-from meshslot_controller.planning.paper import algo_pb
 from meshslot_controller.planning.schedule import CHILD, PACKETS, ROUTER, Schedule, length_of
 from meshslot_controller.settings import ControllerSettings
 

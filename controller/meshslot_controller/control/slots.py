@@ -18,7 +18,7 @@ from meshslot_controller.control.view import View
 from meshslot_controller.planning import Mesh, Plan, verify
 from meshslot_controller.planning.balance import Weights, algo_fc, gateway_loads
 from meshslot_controller.planning.bounds import lower_bound
-from meshslot_controller.planning.paper import algo_pb
+from meshslot_controller.planning.colouring import algo_pb
 from meshslot_controller.planning.schedule import Schedule
 from meshslot_controller.planning.search import search
 from meshslot_controller.schedulers import SchedulerError

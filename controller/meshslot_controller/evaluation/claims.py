@@ -4,8 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from meshslot_controller.evaluation.experiments import Metric
-from meshslot_controller.evaluation.points import Point
+from meshslot_controller.evaluation.experiments import Metric, Point
 
 
 class _Claim(NamedTuple):

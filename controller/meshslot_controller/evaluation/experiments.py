@@ -1,15 +1,20 @@
-"""What each figure of the paper varies, and what is measured on each of its meshes."""
+"""What each figure of the paper varies, what is measured on its meshes, and each point's mean."""
 
 import math
+import statistics
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from random import Random
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from meshslot_controller.planning import Forest, Mesh, Plan, load_kernels, plan, tree_bounds, verify
 from meshslot_controller.planning.balance import Weights
+from meshslot_controller.planning.colouring import algo_pb
 from meshslot_controller.planning.generate import regular_mesh, square_mesh
-from meshslot_controller.planning.paper import algo_pb
 from meshslot_controller.planning.planners import build_forest, deadline_in
 from meshslot_controller.schedulers.named import timed_plan
 
@@ -145,3 +150,55 @@ EXPERIMENTS = (
         _forests,
     ),
 )
+
+
+class Point(NamedTuple):
+    figure: str
+    axis: str
+    x: int
+    metric: Metric
+    line: str
+    mean: float
+    margin: float
+    """The 95% confidence interval of the mean reaches this far to either side."""
+    meshes: int
+
+
+def run(
+    experiment: Experiment,
+    meshes: int,
+    steps: int,
+    seed: int,
+    on_mesh: Callable[[], None],
+    schedulers: Sequence[str] = (),
+) -> Iterator[Point]:
+    """All lines of a point are measured on the same meshes.
+
+    So are all points of a figure whose axis leaves the links alone. Its lines then show what the
+    axis does, and not the luck of the draw.
+    """
+    for x in experiment.values:
+        random = Random(f"{seed}/{experiment.figure}/{'' if experiment.same_links else x}")
+        samples: defaultdict[tuple[Metric, str], list[float]] = defaultdict(list)
+        for _ in range(meshes):
+            mesh = experiment.mesh(x, random.getrandbits(64))
+            found = list(experiment.measure(mesh, steps))
+            found += (measure_scheduler(mesh, name) for name in schedulers)
+            for metric, line, value in found:
+                samples[metric, line].append(value)
+            on_mesh()
+        for (metric, line), values in samples.items():
+            mean = statistics.fmean(values)
+            yield Point(
+                experiment.figure, experiment.axis, x, metric, line, mean, margin(values), meshes
+            )
+
+
+def margin(values: Sequence[float]) -> float:
+    """Half the width of Student's 95% interval, for two values or more."""
+    freedom = len(values) - 1
+    # With t = sqrt(freedom) * tan(angle), the density of the angle is a power of its cosine.
+    edges = np.linspace(0, math.pi / 2, 10_001)
+    mass = np.cumsum(np.cos((edges[:-1] + edges[1:]) / 2) ** (freedom - 1))
+    t = math.sqrt(freedom) * math.tan(np.interp(0.95 * mass[-1], mass, edges[1:]))
+    return t * statistics.stdev(values) / math.sqrt(len(values))

@@ -9,8 +9,7 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from meshslot_controller.evaluation.experiments import Experiment, Metric
-from meshslot_controller.evaluation.points import Point
+from meshslot_controller.evaluation.experiments import Experiment, Metric, Point
 
 _AXES: dict[Metric, str] = {
     "load": "load of the heaviest gateway",

@@ -4,11 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from meshslot_controller.planning.colouring import count_packet_hops, too_many_slots
+from meshslot_controller.planning.colouring import count_packet_hops, farthest_first, too_many_slots
 from meshslot_controller.planning.forest import NO_PARENT, bfs_forest, link_entry, roots_and_depths
 from meshslot_controller.planning.kernel import Ints, kernel
 from meshslot_controller.planning.mesh import Graph, Mesh
-from meshslot_controller.planning.paper import farthest_first
 from meshslot_controller.planning.radio import Air, most_slots, room, silence, take
 from meshslot_controller.planning.schedule import Schedule
 from meshslot_protocol.errors import InputError

@@ -1,4 +1,4 @@
-"""CFLU-Coloring: give each hop of each packet the first slot that the radio model allows.
+"""Algo-PB, and its CFLU-Coloring: each hop gets the first slot that the radio model allows.
 
 Everything here is downlink; an uplink is coloured the same way and then mirrored.
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from meshslot_controller.planning.forest import link_entry, roots_and_depths
 from meshslot_controller.planning.kernel import Ints, kernel, wide
-from meshslot_controller.planning.mesh import Graph
+from meshslot_controller.planning.mesh import Graph, Mesh
 from meshslot_controller.planning.radio import (
     MAX_TABLE_CELLS,
     Air,
@@ -22,10 +22,24 @@ from meshslot_controller.planning.radio import (
     silence,
     take,
 )
-from meshslot_controller.planning.schedule import CHILD, PACKETS, SLOT, length_of
+from meshslot_controller.planning.schedule import CHILD, PACKETS, SLOT, Schedule, length_of
 from meshslot_protocol.errors import InputError
 
 MAX_PACKET_HOPS = 4_000_000
+
+
+def farthest_first(parent: Ints) -> Ints:
+    return np.argsort(-roots_and_depths(parent)[1], kind="stable").astype(np.int32)
+
+
+def algo_pb(mesh: Mesh, parent: Ints) -> Schedule:
+    """Schedule all demand on the given forest, free of collisions (Algorithm 2).
+
+    Takes about O(packets * hops * degree).
+    """
+    order = farthest_first(parent)
+    down, up = (colour(mesh.graph, parent, order, demand[order]) for demand in (mesh.down, mesh.up))
+    return Schedule(parent, down, up)
 
 
 def count_packet_hops(packets: Ints, depth: Ints, limit: int = MAX_PACKET_HOPS) -> int:

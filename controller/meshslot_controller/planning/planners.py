@@ -10,11 +10,11 @@ from meshslot_controller.planning.balance import Weights, algo_fc
 from meshslot_controller.planning.baselines import schetree, wfr_forest
 from meshslot_controller.planning.bounds import lower_bound
 from meshslot_controller.planning.budget import Budget, Deadline, Steps
+from meshslot_controller.planning.colouring import algo_pb
 from meshslot_controller.planning.forest import bfs_forest
 from meshslot_controller.planning.generate import field_mesh
 from meshslot_controller.planning.kernel import Ints
 from meshslot_controller.planning.mesh import Mesh
-from meshslot_controller.planning.paper import algo_pb
 from meshslot_controller.planning.result import Plan
 from meshslot_controller.planning.schedule import Schedule
 from meshslot_protocol.errors import InputError

@@ -8,12 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
 from meshslot_controller.planning.bounds import direction_bound
-from meshslot_controller.planning.budget import Budget, Deadline
+from meshslot_controller.planning.budget import Budget, Deadline, new_pace
 from meshslot_controller.planning.mesh import Mesh
 from meshslot_controller.planning.schedule import Schedule, length_of
 from meshslot_controller.planning.search.convert import name_packets
 from meshslot_controller.planning.search.dice import new_dice
-from meshslot_controller.planning.search.pace import new_pace
 from meshslot_controller.planning.search.walk import Walk, finishing_steps, makespan
 
 __all__ = ["search"]

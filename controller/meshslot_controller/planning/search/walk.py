@@ -6,6 +6,7 @@ from threading import Event
 
 import numpy as np
 
+from meshslot_controller.planning.budget import Pace
 from meshslot_controller.planning.forest import bfs_forest
 from meshslot_controller.planning.kernel import Ints
 from meshslot_controller.planning.mesh import Mesh
@@ -15,7 +16,6 @@ from meshslot_controller.planning.search.anneal import anneal
 from meshslot_controller.planning.search.build import fill_slots, new_draft
 from meshslot_controller.planning.search.convert import best_schedule, to_table
 from meshslot_controller.planning.search.dice import Dice
-from meshslot_controller.planning.search.pace import Pace
 from meshslot_controller.planning.search.repair import repair
 
 _MOST_CELLS = 8_000_000

@@ -1,6 +1,6 @@
 """One look at what a node senses, live or from files. Unlike the daemon, it stops at errors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,15 @@ from meshslot_agent.sensing.iw_text import (
     parse_antennas,
     parse_stations,
 )
-from meshslot_agent.sensing.packages import check_packages
-from meshslot_agent.sensing.settings import SensingSettings
-from meshslot_agent.sensing.sources import Observation, StaticSource
-from meshslot_agent.sensing.tracker import Tracker, limited
-from meshslot_protocol.errors import InputError
+from meshslot_agent.sensing.settings import SensingSettings, check_packages
+from meshslot_agent.sensing.tracker import Observation, StaticSource, Tracker, limited
+from meshslot_protocol.errors import InputError, printable
 from meshslot_protocol.messages import Neighbour
 from meshslot_protocol.text import decode, read_bytes
 
 _UNKNOWN = "it is cut off, or neither iw's output nor an Intel 5300, Atheros or Nexmon capture"
+_SENSED = {"id", "usable", "signal_dbm", "streams"}
+"""Only a running agent knows the rest of what is reported of a neighbour."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class ChannelSummary:
 
 
 @dataclass
-class Survey:
+class Snapshot:
     """What was not looked at is None or empty."""
 
     antennas: int | None = None
@@ -49,43 +49,43 @@ class Survey:
     def as_json(self) -> dict[str, Any]:
         return {
             "antennas": self.antennas,
-            "neighbours": [n.model_dump(exclude={"csi"}) for n in self.neighbours or ()],
+            "neighbours": [n.model_dump(include=_SENSED) for n in self.neighbours or ()],
             "channels": [vars(channel) for channel in self.channels],
         }
 
 
-async def take_survey(
+async def take_snapshot(
     settings: SensingSettings, interface: str | None, files: Sequence[Path]
-) -> Survey:
-    survey = Survey(settings.antennas)
+) -> Snapshot:
+    snapshot = Snapshot(settings.antennas)
     observed: list[Sequence[Observation]] = []
     for path in files:
         if (text := _text_of(path)) is None:
-            _add_capture(survey, settings, None, path)
+            _add_capture(snapshot, settings, None, path)
         elif describes_phys(text):
-            _add_antennas(survey, text, path)
+            _add_antennas(snapshot, text, path)
         else:
             stations = parse_stations(text, str(path))
             observed.append([observation_of(station, settings.names) for station in stations])
             if not stations:
-                survey.notes.append(f"{path}: it is empty, as a dump is when no station is heard")
+                snapshot.notes.append(f"{path}: it is empty, as a dump is when no station is heard")
     if not files and settings.sensing == "static":
         observed.append(await StaticSource(settings.neighbours).observe())
     elif not files and interface:
         observed.append(await IwSource(interface, settings.names).observe())
         try:
-            survey.antennas = survey.antennas or await count_antennas(interface)
+            snapshot.antennas = snapshot.antennas or await count_antennas(interface)
         except InputError as error:
-            survey.notes.append(str(error))
+            snapshot.notes.append(str(error))
     elif not files and not settings.csi_files:
         raise InputError("there is nothing to sense: give --interface, --config or a file")
     for node, path in settings.csi_files.items():
-        _add_capture(survey, settings, node, path)
+        _add_capture(snapshot, settings, node, path)
     if observed:
         heard = Tracker(settings).update(seen for part in observed for seen in part)
-        limits = {channel.id: channel.streams for channel in survey.channels}
-        survey.neighbours = [limited(n, limits[n.id]) if n.id in limits else n for n in heard]
-    return survey
+        limits = {channel.id: channel.streams for channel in snapshot.channels}
+        snapshot.neighbours = [limited(n, limits[n.id]) if n.id in limits else n for n in heard]
+    return snapshot
 
 
 def _text_of(path: Path) -> str | None:
@@ -104,16 +104,18 @@ def _text_of(path: Path) -> str | None:
     return text
 
 
-def _add_antennas(survey: Survey, text: str, path: Path) -> None:
+def _add_antennas(snapshot: Snapshot, text: str, path: Path) -> None:
     radios = parse_antennas(text, str(path))
-    name, survey.antennas = next(iter(radios.items()))
+    name, snapshot.antennas = next(iter(radios.items()))
     if len(radios) > 1:
-        survey.notes.append(f"{path}: it lists {len(radios)} radios; the antennas are {name}'s")
-    if survey.antennas is None:
-        survey.notes.append(f"{path}: the driver does not tell its antennas; set antennas")
+        snapshot.notes.append(f"{path}: it lists {len(radios)} radios; the antennas are {name}'s")
+    if snapshot.antennas is None:
+        snapshot.notes.append(f"{path}: the driver does not tell its antennas; set antennas")
 
 
-def _add_capture(survey: Survey, settings: SensingSettings, node: str | None, path: Path) -> None:
+def _add_capture(
+    snapshot: Snapshot, settings: SensingSettings, node: str | None, path: Path
+) -> None:
     check_packages(captures=True)
     from meshslot_agent.sensing.csi.capture import read_capture
     from meshslot_agent.sensing.csi.channel import stream_limit
@@ -123,7 +125,7 @@ def _add_capture(survey: Survey, settings: SensingSettings, node: str | None, pa
     subcarriers, receive, transmit = capture.channel.shape
     values = capture.singular_values_db
     streams = stream_limit(values, settings.csi_range_db)
-    survey.channels.append(
+    snapshot.channels.append(
         ChannelSummary(
             node or str(path),
             capture.format,
@@ -136,4 +138,29 @@ def _add_capture(survey: Survey, settings: SensingSettings, node: str | None, pa
         )
     )
     if capture.cut_off:
-        survey.notes.append(f"{path}: the last record is cut off, or still being written")
+        snapshot.notes.append(f"{path}: the last record is cut off, or still being written")
+
+
+def snapshot_lines(snapshot: Snapshot) -> Iterator[str]:
+    if snapshot.antennas or (snapshot.neighbours is None and not snapshot.channels):
+        yield f"antennas: {snapshot.antennas or 'unknown'}"
+    if snapshot.neighbours == []:
+        yield "no neighbour is heard"
+    for neighbour in snapshot.neighbours or ():
+        facts = ["usable" if neighbour.usable else "interferes, but is not usable"]
+        if neighbour.signal_dbm is not None:
+            facts.append(f"{neighbour.signal_dbm:.0f} dBm")
+        if neighbour.streams:
+            facts.append(_at_most(neighbour.streams))
+        yield printable(f"neighbour {neighbour.id}: {', '.join(facts)}")
+    for channel in snapshot.channels:
+        source = f"{channel.format} {channel.chip}" if channel.chip else channel.format
+        size = f"{channel.receive_antennas}x{channel.transmit_antennas}"
+        values = ", ".join(f"{db:.1f}" for db in channel.singular_values_db)
+        yield printable(f"channel {channel.id}: {_at_most(channel.streams)}")
+        yield f"  {source}, {size} on {channel.subcarriers} subcarriers"
+        yield f"  singular values: {values} dB"
+
+
+def _at_most(streams: int) -> str:
+    return "1 stream" if streams == 1 else f"up to {streams} streams"
