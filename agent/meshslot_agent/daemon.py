@@ -22,7 +22,7 @@ from meshslot_agent.core import (
 )
 from meshslot_agent.edges import Edges
 from meshslot_protocol.actions import Notice, Publish
-from meshslot_protocol.clock import Instant, read_clock
+from meshslot_protocol.clock import Instant
 from meshslot_protocol.connection import Connection
 from meshslot_protocol.logs import NoticeLog
 from meshslot_protocol.settings import DaemonSettings
@@ -41,7 +41,7 @@ class AgentDaemon:
         self.core = Agent(profile, boot=secrets.randbits(53))
         self._edges, self._notices = edges, NoticeLog(log)
         self._alarm = edges.alarm(self._ring)
-        self._soon: asyncio.Handle | None = None
+        self._clock, self._soon = edges.clock, False
         self._connection = Connection(
             settings,
             client_id=f"meshslot-{self.core.boot:x}",
@@ -70,44 +70,44 @@ class AgentDaemon:
             await first_to_end(self._connection.run(), self._keep_sensing())
         finally:
             self._alarm.close()
-            self._soon = None
+            self._soon = False
 
     def connected(self, number: int) -> None:
-        now = read_clock()
+        now = self._clock()
         self._carry_out(self.core.on_connected(number, now), now)
 
     def disconnected(self) -> None:
         self.core.on_disconnected()
 
     def received(self, topic: str, payload: bytes, retained: bool) -> None:
-        now, version = read_clock(), 2 if topic.endswith("/schedule") else 1
+        now, version = self._clock(), 2 if topic.endswith("/schedule") else 1
         self._carry_out(self.core.on_message(payload, retained, now, version), now)
         if self._edges.fit:
             self._edges.fit(self.core.largest_packet)
 
     def _on_frames(self, datagrams: Sequence[bytes], arrival: Arrival) -> None:
-        now, take = read_clock(), self.core.on_frame
+        now, take = self._clock(), self.core.on_frame
         self._carry_out([act for one in datagrams for act in take(one, now, arrival)], now)
 
     def _on_packet(
         self, packet: bytes, router: str | None, segment: int = 0, control: bool = False
     ) -> None:
-        now = read_clock()
+        now = self._clock()
         self._carry_out(self.core.on_packet(packet, router, now, segment, control), now)
 
     def _ring(self) -> None:
-        now = read_clock()
+        now = self._clock()
         self._carry_out(self.core.on_timer(now), now)
 
     def _ring_soon(self) -> None:
         if self._soon:
-            self._soon = None
+            self._soon = False
             self._ring()
 
     async def _keep_sensing(self) -> None:
         while True:
             surroundings = await self._edges.sensor.sense()
-            now = read_clock()
+            now = self._clock()
             self._carry_out(self.core.on_sensed(surroundings, now), now)
             await asyncio.sleep(SENSE_SECONDS)
 
@@ -125,7 +125,7 @@ class AgentDaemon:
                 case Burst():
                     self._wait_for(action.not_before)
                     # The process may have stalled since the core looked at the clock.
-                    if (burst := self.core.in_time(action, read_clock())).frames:
+                    if (burst := self.core.in_time(action, self._clock())).frames:
                         edges.radio.transmit(burst)
                 case OpenBurst(peer, frames, until) if edges.network and time.time() < until:
                     self._wait_for(action.not_before)
@@ -147,4 +147,5 @@ class AgentDaemon:
         if (deadline := self.core.deadline(now)) > now.steady:
             self._alarm.set(deadline)
         elif not self._soon:
-            self._soon = asyncio.get_running_loop().call_soon(self._ring_soon)
+            self._soon = True
+            edges.soon(self._ring_soon)

@@ -1,11 +1,13 @@
 """The narrow interfaces between an agent and its I/O adapters. Each is called on the event loop."""
 
+import asyncio
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from meshslot_agent.core import Agent, Arrival, Burst, Surroundings, Turn
 from meshslot_protocol.alarm import AlarmFactory, LoopAlarm
+from meshslot_protocol.clock import Instant, read_clock
 from meshslot_protocol.messages import Directory, DropReason
 
 Receive = Callable[[Sequence[bytes], Arrival], None]
@@ -66,6 +68,10 @@ class Sensor(Protocol):
         """Called about once a second."""
 
 
+def _call_soon(call: Callable[[], None]) -> None:
+    asyncio.get_running_loop().call_soon(call)
+
+
 @dataclass(frozen=True)
 class Edges:
     radio: Radio
@@ -76,3 +82,6 @@ class Edges:
     fit: Callable[[int], None] | None = None
     """Is told, after each table, the size of the largest packet that fits any frame."""
     network: Network | None = None
+    clock: Callable[[], Instant] = read_clock
+    soon: Callable[[Callable[[], None]], None] = _call_soon
+    """Makes a call once all that is ready now has been handled."""
