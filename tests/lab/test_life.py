@@ -44,7 +44,9 @@ def test_an_odd_mesh_runs_as_its_file_says_and_leaves_nothing_behind(tmp_path, m
         assert mesh.node(leaf)["parent"] == relay
         assert mesh.node(leaf)["antennas"] == 3
         assert mesh.node(island)["parent"] is None
-        assert "mtu 1407" in run_inside(mesh.namespace[leaf], "ip", "link", "show", "meshslot0")
+        assert "mgmt0" in run_inside(mesh.namespace[leaf], "ip", "link")
+        # Packets are split over frames, so small slots do not lower it.
+        assert "mtu 1500" in run_inside(mesh.namespace[leaf], "ip", "link", "show", "meshslot0")
         ping = "ping", "-c1", "-w30", "-s3000", "-Mdont", mesh.address[leaf]
         assert "3008 bytes from" in run_inside(mesh.internet, *ping)
         assert host_network() == before

@@ -23,6 +23,10 @@ def lab(
     slot_bytes: Annotated[int | None, typer.Option(metavar="N", help="A frame's size.")] = None,
     planner: Planner = None,
     as_json: AsJson = False,
+    radio_only: Annotated[
+        bool,
+        typer.Option("--radio-only", help="Give nodes Wi-Fi-like radios and no other network."),
+    ] = False,
 ) -> None:
     """Run a mesh with real agents and real IP traffic, in network namespaces. It needs root.
 
@@ -39,4 +43,4 @@ def lab(
     settings = ControllerSettings.load(None, flags)
     mesh = load_mesh(mesh_file, options)
     tell(f"Starting {len(mesh.ids)} agents.")
-    asyncio.run(run_lab(mesh, settings, as_json=as_json))
+    asyncio.run(run_lab(mesh, settings, as_json=as_json, radio_only=radio_only))

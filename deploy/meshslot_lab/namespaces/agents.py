@@ -15,10 +15,13 @@ from meshslot_protocol.limits import MAX_ANTENNAS
 
 
 @contextlib.asynccontextmanager
-async def agent_process(site: Site, broker: str, key_file: Path) -> AsyncIterator[Child]:
+async def agent_process(
+    site: Site, broker: str, key_file: Path, *, radio_only: bool = False
+) -> AsyncIterator[Child]:
     """Its settings and its log go beside the key, named after its namespace."""
     config = key_file.with_name(f"{site.namespace}.toml")
-    write_toml(config, _settings(site) | {"brokers": [broker], "mesh_key_file": key_file})
+    settings = _settings(site) | ({} if radio_only else _strict_radio(site))
+    write_toml(config, settings | {"brokers": [broker], "mesh_key_file": key_file})
     program = [sys.executable, "-P", "-m", "meshslot_agent", "--config", str(config)]
     with config.with_suffix(".log").open("w", buffering=1, encoding="utf-8") as log:
         async with child_process(
@@ -37,13 +40,7 @@ def _settings(site: Site) -> dict[str, object]:
         "interface": AIR,
         "addresses": site.addresses,
         "antennas": site.node.antennas,
-        "clock": "shared",
         "blocked": [name for name, link in site.links.items() if not carries_data(link)],
-        "emulated_streams": {
-            name: min(link.streams or MAX_ANTENNAS, MAX_ANTENNAS)
-            for name, link in site.links.items()
-            if link.csi
-        },
     }
     if site.node.gateway:
         settings |= {
@@ -52,3 +49,13 @@ def _settings(site: Site) -> dict[str, object]:
             "wired_address": site.wired_addresses[0],
         }
     return settings
+
+
+def _strict_radio(site: Site) -> dict[str, object]:
+    """A radio that steers streams is silent outside its windows, and so cannot join by itself."""
+    streams = {
+        name: min(link.streams or MAX_ANTENNAS, MAX_ANTENNAS)
+        for name, link in site.links.items()
+        if link.csi
+    }
+    return {"clock": "shared", "emulated_streams": streams}

@@ -17,15 +17,17 @@ from meshslot_protocol.errors import InputError, printable
 from meshslot_protocol.tasks import first_to_end, stop_signals
 
 
-async def run_lab(mesh: Mesh, settings: ControllerSettings, *, as_json: bool) -> None:
+async def run_lab(
+    mesh: Mesh, settings: ControllerSettings, *, as_json: bool, radio_only: bool = False
+) -> None:
     with stop_signals() as stop:
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
             asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, stop.set)
-        await first_to_end(_serve(mesh, settings, as_json), stop.wait())
+        await first_to_end(_serve(mesh, settings, as_json, radio_only), stop.wait())
 
 
-async def _serve(mesh: Mesh, settings: ControllerSettings, as_json: bool) -> None:
-    async with running_lab(mesh, settings) as lab:
+async def _serve(mesh: Mesh, settings: ControllerSettings, as_json: bool, radio_only: bool) -> None:
+    async with running_lab(mesh, settings, radio_only=radio_only) as lab:
         if as_json:
             print(json.dumps(_as_json(lab.layout)), flush=True)
         text = "\n".join(map(printable, _directions(lab, settings)))

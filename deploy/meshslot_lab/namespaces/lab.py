@@ -12,7 +12,7 @@ from pathlib import Path
 from meshslot_controller.planning import Mesh
 from meshslot_controller.settings import ControllerSettings
 from meshslot_lab.namespaces.agents import agent_process
-from meshslot_lab.namespaces.layout import CONTROL_ADDRESS, Layout
+from meshslot_lab.namespaces.layout import Layout
 from meshslot_lab.namespaces.network import inside, network
 from meshslot_lab.services import Child, controller_process, embedded_broker
 from meshslot_lab.services.child import scratch_folder
@@ -34,9 +34,11 @@ class Lab:
 
 
 @contextlib.asynccontextmanager
-async def running_lab(mesh: Mesh, settings: ControllerSettings) -> AsyncIterator[Lab]:
+async def running_lab(
+    mesh: Mesh, settings: ControllerSettings, *, radio_only: bool = False
+) -> AsyncIterator[Lab]:
     """Enter once the internet host has had an answer from every node that a gateway reaches."""
-    layout = Layout(mesh, f"meshslot-{os.getpid()}")
+    layout = Layout(mesh, f"meshslot-{os.getpid()}", radio_only=radio_only)
     async with contextlib.AsyncExitStack() as stack:
         folder = Path(stack.enter_context(scratch_folder()))
         key_file = folder / "mesh.key"
@@ -44,9 +46,13 @@ async def running_lab(mesh: Mesh, settings: ControllerSettings) -> AsyncIterator
         log = stack.enter_context((folder / "controller.log").open("w", 1, encoding="utf-8"))
         stack.enter_context(network(layout))
         control = inside(layout.control)
-        broker = await stack.enter_async_context(embedded_broker(CONTROL_ADDRESS, prefix=control))
+        broker = await stack.enter_async_context(
+            embedded_broker(layout.broker_address, prefix=control)
+        )
         agents = {
-            name: await stack.enter_async_context(agent_process(site, broker, key_file))
+            name: await stack.enter_async_context(
+                agent_process(site, broker, key_file, radio_only=radio_only)
+            )
             for name, site in layout.sites.items()
         }
         stack.callback(_terminate, agents.values())

@@ -13,6 +13,8 @@ MAX_NODES = 250
 MESH_NETWORKS = "10.77.0.0/24", "fd77::/64"
 INTERNET_ADDRESSES = "198.18.0.254", "fd18::254"
 CONTROL_ADDRESS = "172.30.0.254"
+WIRED_CONTROL_ADDRESS = "198.18.0.253"
+"""Where a lab with no management network has its broker: behind the gateways."""
 AIR, UPLINK, MANAGEMENT = "air0", "wan0", "mgmt0"
 
 _USABLE_AS_NAME = re.compile(r"(?!(internet|control)$)\w{1,32}", re.ASCII)
@@ -47,13 +49,15 @@ class Site:
 
 
 class Layout:
-    def __init__(self, mesh: Mesh, name: str) -> None:
+    def __init__(self, mesh: Mesh, name: str, *, radio_only: bool = False) -> None:
         if len(mesh.ids) > MAX_NODES:
             raise InputError(
                 f"the lab runs at most {MAX_NODES} nodes, and this mesh has {len(mesh.ids)}; "
                 "meshslot demo runs more"
             )
         self.internet, self.control = f"{name}-internet", f"{name}-control"
+        self.radio_only = radio_only
+        self.broker_address = WIRED_CONTROL_ADDRESS if radio_only else CONTROL_ADDRESS
         self.sites: dict[str, Site] = {}
         links = links_by_node(mesh)
         for number, node in enumerate(mesh.nodes.values(), 1):

@@ -14,7 +14,6 @@ from pathlib import Path
 
 from meshslot_lab.namespaces.layout import (
     AIR,
-    CONTROL_ADDRESS,
     INTERNET_ADDRESSES,
     MANAGEMENT,
     MESH_NETWORKS,
@@ -25,8 +24,9 @@ from meshslot_lab.namespaces.layout import (
 from meshslot_protocol.errors import InputError
 
 _CAPABILITIES = {"CAP_NET_ADMIN": 12, "CAP_NET_RAW": 13, "CAP_SYS_ADMIN": 21}
-_AIR_MTU = 65535
-"""So that a capture shows each frame as one packet."""
+_AIR_MTU, _WIFI_MTU = 65535, 1500
+"""The first is so that a capture shows each slot's frame as one packet."""
+_CONTROL_PORT = "control"
 _SYSCTLS = {
     "ipv4/ip_forward": 1,
     "ipv6/conf/all/forwarding": 1,
@@ -90,7 +90,8 @@ def network(layout: Layout) -> Iterator[None]:
 
 
 def _cables(layout: Layout, site: Site) -> Iterator[str]:
-    yield f"link add {MANAGEMENT} type veth peer name {site.port} netns {layout.control}"
+    if not layout.radio_only:
+        yield f"link add {MANAGEMENT} type veth peer name {site.port} netns {layout.control}"
     if site.node.gateway:
         yield f"link add {UPLINK} type veth peer name {site.port} netns {layout.internet}"
     for other in map(layout.sites.__getitem__, site.links):
@@ -100,15 +101,17 @@ def _cables(layout: Layout, site: Site) -> Iterator[str]:
 
 def _node(layout: Layout, site: Site) -> Iterator[str]:
     yield "link set lo up"
-    yield f"address add {site.management_address}/24 dev {MANAGEMENT}"
-    yield f"link set {MANAGEMENT} up"
+    if not layout.radio_only:
+        yield f"address add {site.management_address}/24 dev {MANAGEMENT}"
+        yield f"link set {MANAGEMENT} up"
+    mtu = _WIFI_MTU if layout.radio_only else _AIR_MTU
     yield f"link add {AIR} address 02:77:00:00:00:{site.number:02x} type bridge mcast_snooping 0"
     for name in site.links:
         port = layout.sites[name].port
-        yield f"link set {port} addrgenmode none mtu {_AIR_MTU} master {AIR}"
+        yield f"link set {port} addrgenmode none mtu {mtu} master {AIR}"
         yield f"link set {port} type bridge_slave isolated on"
         yield f"link set {port} up"
-    yield f"link set {AIR} addrgenmode none mtu {_AIR_MTU}"
+    yield f"link set {AIR} addrgenmode none mtu {mtu}"
     yield f"address add fe80::{site.number}/64 dev {AIR}"
     yield f"link set {AIR} up"
     if site.node.gateway:
@@ -119,8 +122,13 @@ def _node(layout: Layout, site: Site) -> Iterator[str]:
 
 def _control(layout: Layout) -> Iterator[str]:
     yield "link set lo up"
+    if layout.radio_only:
+        yield f"link add {UPLINK} up type veth peer name {_CONTROL_PORT} netns {layout.internet}"
+        yield f"address add {layout.broker_address} dev {UPLINK}"
+        yield f"route add default via {INTERNET_ADDRESSES[0]} dev {UPLINK} onlink"
+        return
     yield f"link add {MANAGEMENT} type bridge"
-    yield f"address add {CONTROL_ADDRESS}/24 dev {MANAGEMENT}"
+    yield f"address add {layout.broker_address}/24 dev {MANAGEMENT}"
     for site in layout.sites.values():
         yield f"link set {site.port} master {MANAGEMENT} up"
     yield f"link set {MANAGEMENT} up"
@@ -129,6 +137,10 @@ def _control(layout: Layout) -> Iterator[str]:
 def _internet(layout: Layout) -> Iterator[str]:
     """All packets go to the first gateway whose uplink is up, whoever serves their router."""
     yield "link set lo up"
+    if layout.radio_only:
+        yield f"link set {_CONTROL_PORT} up"
+        yield f"address add {INTERNET_ADDRESSES[0]} dev {_CONTROL_PORT}"
+        yield f"route add {layout.broker_address} dev {_CONTROL_PORT}"
     for site in layout.gateways:
         yield f"link set {site.port} up"
         families = zip(INTERNET_ADDRESSES, site.wired_addresses, MESH_NETWORKS, strict=True)
