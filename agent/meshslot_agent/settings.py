@@ -80,7 +80,10 @@ class AgentSettings(DaemonSettings, SensingSettings):
     strict: bool = False
     """Be silent outside windows. An `sdr` always is, and so is a node with `emulated_streams`."""
     listen: Annotated[str, AfterValidator(lambda text: str(numeric_endpoint(text)))] | None = None
-    """Where frames and beacons arrive: `[::]:4747` with an interface, else a port of loopback."""
+    """Where frames and beacons arrive: `[::]:4747` with an interface, else a port of loopback.
+
+    Nodes that find each other by beacons need the same port.
+    """
     mesh_key_file: Path | None = None
     """A secret that all nodes share, which authenticates frames and beacons."""
 
@@ -99,19 +102,19 @@ class AgentSettings(DaemonSettings, SensingSettings):
     offload: bool = True
     """Use the kernel's TCP and UDP segmentation offloads where it has them."""
     mtu: Annotated[int, Field(ge=1280, le=MAX_SLOT_BYTES)] = 1500
-    """The TUN device's MTU in bytes. Among released agents it is lowered to fit their frames."""
+    """The TUN device's MTU. Among version 1 agents it is lowered to fit their frames."""
     queue_mb: Annotated[float, Field(ge=0.1, le=4096)] = 4.0
     """The memory for all queued packets."""
 
     wired_address: Annotated[str, AfterValidator(_wired_address)] | None = None
-    """This gateway's address on the wired side, where other gateways hand packets to it."""
+    """Where other gateways tunnel packets to this one, as `IP` or `IP:PORT` (4748)."""
     wired_interface: _Interface | None = None
     """The uplink. While it is down, this node is no gateway."""
 
     clock: ClockSource = "auto"
     """`auto` takes mesh time unless the kernel's clock is good. The others take the kernel's."""
     priority: Annotated[int, Field(ge=0, le=99)] = 1
-    """The SCHED_FIFO priority, or 0 for none. The lowest never holds up a driver's threads."""
+    """The `SCHED_FIFO` priority, or 0 for none. The lowest never holds up a driver's threads."""
     emulated_streams: dict[NodeId, Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]] = Field(default={})
     """On emulated links: the neighbours whose channel counts as known, and its streams."""
 

@@ -104,13 +104,13 @@ class DaemonSettings(BaseSettings):
     )
 
     mesh: NodeId = "default"
-    """The mesh's name in topics. Meshes that share a broker need different names."""
+    """The mesh's name. Meshes that share a broker or the air need different names."""
     brokers: Several[Annotated[str, AfterValidator(_broker_url)]] = Field(
         ("mqtt://127.0.0.1:1883",), min_length=1
     )
     """Addresses of one broker or broker cluster, tried in turn."""
     username: str | None = None
-    """The name to log in with."""
+    """The name to log in with. An agent with a password defaults to its percent-encoded id."""
     password_file: Path | None = None
     """A file that holds the password."""
     ca_file: Path | None = None

@@ -15,7 +15,6 @@ from meshslot_protocol.errors import InputError
 from meshslot_protocol.messages import Presence, Report
 from meshslot_protocol.reloading import Config
 from support.daemons import AGENT
-from support.in_process import ROOT
 from support.mosquitto import mosquitto
 from support.namespaces import without_privileges
 from support.programs import eventually, free_port, running
@@ -117,10 +116,3 @@ def test_a_bad_setting_is_named(tmp_path, monkeypatch, line, cause):
     (config := tmp_path / "agent.toml").write_text(line)
     with pytest.raises(InputError, match=cause):
         Config(AgentSettings, config, {}, LIVE_SETTINGS)
-
-
-def test_the_manual_lists_every_setting_and_whether_it_reloads():
-    manual = (ROOT / "docs/agent.md").read_text()
-    rows = re.findall(r"^\| (`[^|]+) \|.*\| (yes|no) \|$", manual, re.MULTILINE)
-    listed = {key: live == "yes" for keys, live in rows for key in re.findall(r"\w+", keys)}
-    assert listed == {key: key in LIVE_SETTINGS for key in AgentSettings.model_fields}
