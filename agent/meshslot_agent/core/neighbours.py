@@ -78,6 +78,8 @@ class Neighbour:
     is_child: bool = False
     held_until: float = -math.inf
     hold_down: float = 0.0
+    failed_loss: float = 1.0
+    """The share of frames that its link lost when it last failed."""
     probe: tuple[int, float] | None = None
     """The stamp and the arrival of its last time probe."""
     probe_at: float = math.inf
@@ -274,10 +276,12 @@ class Neighbours:
                 interface, link, mbps = self.interface_of(neighbour), neighbour.link, None
                 if rate := self.mbps(neighbour):
                     mbps = min(max(float(f"{rate:.3g}"), MIN_MBPS), MAX_MBPS)
+                failing = steady < neighbour.held_until
                 known = {
                     "mbps": mbps,
                     "loss": round(link.quality.loss, 2) if isinstance(link, Link) else 0.0,
-                    "failing": steady < neighbour.held_until,
+                    "failing": failing,
+                    "failed_loss": round(neighbour.failed_loss, 2) if failing else None,
                     "channel": interface.channel or sensed.channel,
                     "cable": interface.cable,
                     "everywhere": any(
@@ -365,6 +369,7 @@ class Neighbours:
         if steady >= neighbour.held_until:
             relapse = steady - neighbour.held_until < most
             neighbour.hold_down = min(2 * neighbour.hold_down, most) if relapse else least
+            neighbour.failed_loss = link.quality.loss if link.quality.is_lossy else 1.0
             how = f"loses {link.quality.loss:.0%} of frames" if link.quality.is_lossy else "is dead"
             text = (
                 f"the link to {neighbour.name!r} {how}; avoiding it for {neighbour.hold_down:g} s"

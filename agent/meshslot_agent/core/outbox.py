@@ -3,7 +3,7 @@
 from collections import Counter
 
 from meshslot_agent.core.events import Action, Delivered, Dropped
-from meshslot_agent.core.packet import Packet
+from meshslot_agent.core.packet import Packet, Way
 from meshslot_protocol.actions import Notice
 from meshslot_protocol.messages import DropReason, Executed
 
@@ -15,6 +15,8 @@ class Outbox:
         """By the fields of `Executed`."""
         self.refused: Counter[str] = Counter()
         """By `Refusal`."""
+        self.lost: Counter[tuple[Way, str]] = Counter()
+        """The bytes dropped of each router, until the reporter takes them."""
         self._dropped: Counter[str] = Counter()
 
     def deliver(self, packet: Packet) -> None:
@@ -23,6 +25,7 @@ class Outbox:
 
     def drop(self, reason: DropReason, packet: Packet) -> None:
         self._dropped[reason] += 1
+        self.lost[packet.way, packet.router] += len(packet.data)
         self.actions.append(Dropped(reason, [packet.data]))
 
     def say(self, level: int, text: str, kind: str | None = None) -> None:

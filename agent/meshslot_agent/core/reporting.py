@@ -77,6 +77,7 @@ class Reporter:
         self._table_delay: float | None = None
         self._verdicts: tuple[Verdict, ...] = ()
         self._rates: dict[Key, float] = {}  # bytes a second
+        self._lost: dict[Key, float] = {}
         self._received = self._delays = 0.0
         self._reported_traffic = False
 
@@ -179,6 +180,9 @@ class Reporter:
             saturated_up=tuple(router for way, router in saturated if way is Way.UP),
             received=round(self._received),
             delay=round(self._delays / self._received, 4) if self._received >= 1 else None,
+            sent=round(self._rates.get((Way.UP, profile.node), 0)),
+            lost_down=self._losses(Way.DOWN, Way.DETOUR),
+            lost_up=self._losses(Way.UP),
             table_version=self._table_version,
             epoch=table.epoch if table else 0,
             batch=table.batch if table else 0,
@@ -225,14 +229,26 @@ class Reporter:
         forwarder, seconds = self._forwarder, min(steady - self._measured_at, _RATE_SECONDS * 9)
         kept = math.exp(-seconds / _RATE_SECONDS)
         share = (1 - kept) / seconds if seconds > 1e-6 else 1 / _RATE_SECONDS
-        rates = {key: rate * kept for key, rate in self._rates.items()}
-        for key, size in forwarder.offered.items():
-            rates[key] = rates.get(key, 0.0) + size * share
-        self._rates = {key: rate for key, rate in rates.items() if rate >= _LEAST_RATE}
+
+        def smoothed(old: dict[Key, float], counted: Counter[Key]) -> dict[Key, float]:
+            rates = {key: rate * kept for key, rate in old.items()}
+            for key, size in counted.items():
+                rates[key] = rates.get(key, 0.0) + size * share
+            counted.clear()
+            return {key: rate for key, rate in rates.items() if rate >= _LEAST_RATE}
+
+        self._rates = smoothed(self._rates, forwarder.offered)
+        self._lost = smoothed(self._lost, self._outbox.lost)
         self._received = self._received * kept + forwarder.received * share
         self._delays = self._delays * kept + forwarder.delays * share
-        forwarder.offered.clear()
         forwarder.received, forwarder.delays, self._measured_at = 0, 0.0, steady
+
+    def _losses(self, *ways: Way) -> dict[str, float]:
+        lost: Counter[str] = Counter()
+        for (way, router), rate in self._lost.items():
+            if way in ways:
+                lost[router] += round(rate)
+        return dict(lost.most_common(limits.MAX_REPORTED_QUEUES))
 
     def _queues(self, time: float, steady: float) -> tuple[Queue, dict[str, Queue]]:
         """Give the uplink queues as one, since they share their way, and the others by router."""

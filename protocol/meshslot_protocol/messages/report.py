@@ -31,6 +31,9 @@ _Amount = Annotated[float, Field(ge=0, le=1e12)]
 _Routers = Annotated[
     tuple[NodeId, ...], Field(max_length=limits.MAX_REPORTED_QUEUES, fail_fast=True)
 ]
+_ByRouter = Annotated[
+    dict[NodeId, _Amount], Field(max_length=limits.MAX_REPORTED_QUEUES, fail_fast=True)
+]
 _Frames = Annotated[int, Field(ge=0, le=limits.MAX_QUEUE_FRAMES)]
 _Reason = Annotated[str, Field(max_length=32)]
 _ByReason = Annotated[dict[_Reason, Count], Field(max_length=32, fail_fast=True)]
@@ -63,6 +66,8 @@ class Neighbour(Part):
     """The share of recent frames to it that did not arrive."""
     failing: bool = False
     """Whether data lately did not get through, however well it is heard."""
+    failed_loss: Annotated[float, Field(ge=0, le=1)] | None = None
+    """While it is `failing`: the share of frames that it lost, or 1 if nothing was answered."""
     channel: Annotated[str, Field(min_length=1, max_length=32)] | None = None
     """`LOW-HIGH` in MHz, or any other name that all nodes on the channel use."""
     cable: bool = False
@@ -152,6 +157,11 @@ class Report(Message):
     """Bytes a second that left the mesh here, for this node."""
     delay: _Amount | None = None
     """The seconds that those packets had waited in the mesh, on average."""
+    sent: _Amount = 0.0
+    """Bytes a second that entered the mesh here, for a gateway."""
+    lost_down: _ByRouter = Field(default_factory=dict)
+    """This and the next are the bytes a second that it dropped, by whose they were."""
+    lost_up: _ByRouter = Field(default_factory=dict)
 
     table_version: Count = 1
     epoch: Count = 0
