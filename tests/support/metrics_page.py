@@ -2,27 +2,22 @@
 
 import sys
 
-from support.meshes import figure_3
-from support.watched import Watched
+from support.watched import busy
 
 COMMAND = "PYTHONPATH=tests .venv/bin/python -m support.metrics_page > docs/metrics.md"
 HEAD = f"""\
 # Metrics
 
-Each controller serves these at `/metrics`. [Monitoring](monitoring.md) has the scrape config, the
-alerts and the dashboard.
+Each controller serves these at `/metrics`; see [Monitoring](monitoring.md). Names that end in
+`_total` are counters, which start at 0 with the controller. Those not marked otherwise are gauges.
+Every series also has the label `mesh`. A standby has the same counts as the leader, so take
+`max by (mesh)`, not the sum. Linux adds the usual `process_*` metrics.
 
-- Every series also has the label `mesh`. Names of meshes and nodes are label values as they are.
-- A standby hears the agents too, and has the same counts as the leader. Take `max by (mesh)` over
-  controllers, not the sum.
-- Agents' counts start at 0 when the controller starts.
-- On Linux there are also the usual `process_*` metrics, without `mesh`.
-
-This page is generated from the registry:
+This page is generated:
 
     {COMMAND}
 """
-_OPEN_LABELS = ("node", "gateway", "version")
+_LISTED, _IMPLIED = ("reason", "direction", "kind", "state", "service"), ("mesh", "le")
 
 
 def _families(watched):
@@ -30,24 +25,18 @@ def _families(watched):
     return {family.name: family for family in found if family.name.startswith("meshslot_")}
 
 
-def _labels(family):
+def _row(family):
     labels = [sample.labels for sample in family.samples]
-    for key in sorted(set().union(*labels) - {"mesh", "le"}):
-        values = ", ".join(dict.fromkeys(f"`{one[key]}`" for one in labels))
-        yield f"`{key}`" if key in _OPEN_LABELS else f"`{key}`: {values}"
-
-
-def _section(title, families):
-    yield f"\n## {title}\n\n| metric | type | labels | meaning |\n| --- | --- | --- | --- |\n"
-    for family in families:
-        name = family.name + "_total" * (family.type == "counter")
-        labels = "; ".join(_labels(family))
-        yield f"| `{name}` | {family.type} | {labels} | {family.documentation} |\n"
+    keys = [key for key in dict.fromkeys(k for one in labels for k in one) if key not in _IMPLIED]
+    name = family.name + "_total" * (family.type == "counter") + f"{{{','.join(keys)}}}" * any(keys)
+    text = "Histogram. " * (family.type == "histogram") + family.documentation
+    if len(keys) == 1 and keys[0] in _LISTED:
+        text = f"{text[:-1]}: {', '.join(f'`{one[keys[0]]}`' for one in labels)}."
+    return f"| `{name}` | {text} |\n"
 
 
 def metrics_page():
-    watched = Watched(figure_3())
-    watched.next_batch()
+    watched = busy()
     leader = _families(watched)
     watched.give_way()
     standby = _families(watched)
@@ -55,13 +44,13 @@ def metrics_page():
     always = _families(watched)
     sections = {
         "From every controller": always.keys(),
-        "While it is connected to the broker": standby.keys() - always.keys(),
-        "From the leader, while it pushes batches": leader.keys() - standby.keys(),
+        "While it has a broker": standby.keys() - always.keys(),
+        "From the leader's current batch": leader.keys() - standby.keys(),
     }
     return HEAD + "".join(
-        line
+        f"\n## {title}\n\n| metric | meaning |\n| --- | --- |\n"
+        + "".join(_row(leader[name]) for name in sorted(names))
         for title, names in sections.items()
-        for line in _section(title, map(leader.get, sorted(names)))
     )
 
 

@@ -10,14 +10,16 @@ from prometheus_client.parser import text_string_to_metric_families
 from meshslot_controller.daemon.metrics import Metrics
 from meshslot_controller.daemon.web import routes, serving
 from meshslot_controller.settings import LIVE_SETTINGS, ControllerSettings
-from meshslot_protocol.messages import Lease
+from meshslot_protocol.messages import Lease, Neighbour
 from meshslot_protocol.reloading import Config
 from support.background import background
+from support.meshes import sketch
 from support.programs import fetch
 from support.steered import Steered
 from support.virtual_controller import TOPICS
 
 HOSTILE = ["<b>x</b>", "a/b+#", "Küche 1", 'say "hi" \\ [red]', "__proto__"]
+WIFI = {"speaks": 2, "table_version": 2, "strict": False, "service": "open", "cause": "quiet"}
 
 
 class Watched(Steered):
@@ -46,14 +48,32 @@ class Watched(Steered):
         self.core.on_disconnected(self.now)
 
 
+def busy():
+    """Give a Wi-Fi mesh in which A and B download all they can, and B's link is slow."""
+    watched, rates = Watched(sketch("s-A A-B s-C")), {"sA": 39, "AB": 6.5, "sC": 65}
+    for name in watched.says:
+        heard = [
+            Neighbour(id=ends.replace(name, ""), mbps=mbps, loss=0.02 * (ends == "AB"))
+            for ends, mbps in rates.items()
+            if name in ends
+        ]
+        watched.says[name] = WIFI | {"neighbours": heard, "service": "scheduled", "cause": "busy"}
+    watched.says["s"] |= {"saturated_down": ("A", "B"), "lost_down": {"B": 10_000}}
+    watched.says["A"] |= {"received": 500_000, "delay": 0.02, "lost_up": {"B": 2_500}}
+    watched.says["B"] |= {"received": 480_000, "delay": 0.045, "sent": 10_000}
+    watched.run(6)
+    return watched
+
+
 def samples(text, name):
-    """Give a metric's values by its one label beside `mesh`, or by None if it has no other."""
-    return {
-        next((value for key, value in sample.labels.items() if key != "mesh"), None): sample.value
-        for family in text_string_to_metric_families(text)
-        for sample in family.samples
-        if sample.name == name
-    }
+    """Give a metric's values by its labels beside `mesh`: None, one value, or several in order."""
+    found = {}
+    for family in text_string_to_metric_families(text):
+        for sample in family.samples:
+            key = tuple(value for label, value in sorted(sample.labels.items()) if label != "mesh")
+            if sample.name == name:
+                found[key if key[1:] else key[0] if key else None] = sample.value
+    return found
 
 
 class Served:

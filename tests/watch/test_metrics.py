@@ -25,7 +25,9 @@ def test_series_of_departed_nodes_go_away():
     watched.run(10)
     text = watched.scrape()
     assert samples(text, "meshslot_agent_up") == {"s": 1, "A": 1, "B": 0, "s2": 0, "C": 1}
-    assert text.count('"B"') == text.count('"s2"') == 1
+    kept = {line.split("{")[0] for line in text.splitlines() if '"B"' in line or '"s2"' in line}
+    assert kept == {"meshslot_agent_up", "meshslot_node_service", "meshslot_service_changes_total"}
+    assert ("no_report", "B", "cut_off") in samples(text, "meshslot_node_service")
     states = {"ok": 2, "unreachable": 1, "bad_clock": 0, "down": 2}
     assert samples(text, "meshslot_nodes") == states
     watched.run(600)

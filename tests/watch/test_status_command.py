@@ -20,11 +20,12 @@ def test_faults_are_listed_first_and_the_rest_is_abridged():
     watched.run(5)
     with served(watched) as server:
         brief, full = (meshslot("status", server.url, *flag).out for flag in ([], ["--full"]))
-    totals, table = brief.split("\n\n")
+    totals, table, notes = brief.split("\n\n")
     assert "30, with 1 gateway: 29 ok, 1 down" in totals
     assert "0 frames down, 77 up" in totals
     assert [line.split()[0] for line in table.splitlines()[1:4]] == ["r29", "gw1", "r20"]
-    assert table.endswith("... 10 more nodes; --full shows all\n")
+    assert table.endswith("... 10 more nodes; --full shows all")
+    assert notes.startswith("r29: 'r29' has stopped reporting")
     assert len(full.split("\n\n")[1].splitlines()) == 31
 
 

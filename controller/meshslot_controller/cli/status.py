@@ -22,6 +22,10 @@ def status(
         ),
     ] = None,
     full: Annotated[bool, typer.Option("--full", help="List every node.")] = False,
+    node: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="Show one node, and each hop of its path."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Show what a running controller knows: its role, its last batch and its nodes."""
@@ -31,13 +35,18 @@ def status(
     from pydantic import ValidationError
 
     from meshslot_controller.control import Status
-    from meshslot_controller.views.status_text import status_text
+    from meshslot_controller.views.status_text import node_text, path_of, status_text
 
     try:
         found = Status.model_validate_json(answer)
     except ValidationError as error:
         raise InputError(f"{url} is not a controller's status: {first_problem(error)}") from None
-    print(_ascii_json(answer) if as_json else status_text(found, full=full))
+    if node is None:
+        print(_ascii_json(answer) if as_json else status_text(found, full=full))
+    elif as_json:
+        print(_ascii_json(answer, [one.id for one in path_of(found, node)]))
+    else:
+        print(node_text(found, node))
 
 
 def _status_url(address: str | None) -> str:
@@ -76,8 +85,12 @@ def _fetch(url: str) -> bytes:
         raise InputError(f"{url} does not answer in HTTP: {str(error)[:80].strip()}") from None
 
 
-def _ascii_json(answer: bytes) -> str:
+def _ascii_json(answer: bytes, only: list[str] | None = None) -> str:
     """Keep the keys of a newer controller, and let no name drive the terminal."""
     import json
 
-    return json.dumps(json.loads(answer))
+    whole = json.loads(answer)
+    if only is not None:
+        nodes = {node["id"]: node for node in whole["nodes"]}
+        whole["nodes"] = [nodes[name] for name in only]
+    return json.dumps(whole)

@@ -65,18 +65,28 @@ class Member:
     """Until when each neighbour that it no longer lists still interferes."""
     foreign_prefixes: tuple[str, ...] = ()
     """What it announces outside `networks`. They are left out of `report`."""
+    service_changes: int = 0
+    """How often it has reported another service, fallen silent or come back."""
 
     @property
     def date_is_right(self) -> bool:
         recent = self.heard_at - self.agreed_at < _SLOW_SECONDS
         return recent and -_SLOW_SECONDS < self.skew <= MAX_SKEW_SECONDS
 
-    def keeps_time(self, guard_ms: float) -> bool:
-        """Whether it can have windows. Those of a carrier-sensing node grow with its error."""
+    @property
+    def is_rebasing(self) -> bool:
+        return self.heard_at - self.rebased_at <= _REBASING_SECONDS
+
+    def clock_limit(self, guard_ms: float) -> float:
+        """The most error that its windows allow. Those of a carrier-sensing node grow with it."""
         report = self.report
-        limit = guard_ms / 1000 if report.strict or report.speaks < 2 else MAX_CLOCK_ERROR_SECONDS
-        settled = self.heard_at - self.rebased_at > _REBASING_SECONDS
-        return self.date_is_right and settled and report.error is not None and report.error <= limit
+        return guard_ms / 1000 if report.strict or report.speaks < 2 else MAX_CLOCK_ERROR_SECONDS
+
+    def keeps_time(self, guard_ms: float) -> bool:
+        """Whether it can have windows."""
+        report, limit = self.report, self.clock_limit(guard_ms)
+        settled = self.date_is_right and not self.is_rebasing
+        return settled and report.error is not None and report.error <= limit
 
     def misses_schedules(self, pushing_since: float) -> bool:
         """Whether version 2 tables do not reach it, as under an ACL from before their topic."""
@@ -97,6 +107,8 @@ class Member:
     def take(self, report: Report, now: Instant) -> bool:
         """Replace the report, and say whether the node or its links are other than they were."""
         old, self.report = self.report, report
+        was = old.service if self.live else "cut_off"
+        self.service_changes += self.heard_at > -math.inf and report.service != was
         if report.boot != old.boot:
             self.closed, self.agreed_at, self.first_heard_at = -1, -math.inf, now.steady
             self.former[old.boot], self.announced, self.rival_at = old.sequence, None, -math.inf
@@ -118,6 +130,10 @@ class Member:
         _keep_last(self.failed, MAX_NEIGHBOURS)
         _keep_last(self.faded, MAX_NEIGHBOURS)
         return True
+
+    def lose(self) -> None:
+        self.live = False
+        self.service_changes += self.report.service != "cut_off"
 
     def expire_links(self, steady: float) -> bool:
         """Say whether a hold-down or the memory of a neighbour has ended."""

@@ -224,7 +224,7 @@ class Registry:
 
     def _lose(self, member: Member, why: str) -> None:
         if member.live:
-            member.live = False
+            member.lose()
             self.revision += 1
             self._emit.append(Notice(logging.WARNING, f"{member.report.node!r} is down: {why}"))
 

@@ -1,6 +1,6 @@
 """The controller's state, for the metrics, the status page and the terminal."""
 
-from collections import Counter
+from collections.abc import Iterator
 from typing import Literal
 
 from pydantic import BaseModel
@@ -8,9 +8,15 @@ from pydantic import BaseModel
 from meshslot_controller.control.controller import Controller
 from meshslot_controller.control.member import LIVE_SECONDS, Member
 from meshslot_controller.control.pipeline import BatchSummary
+from meshslot_controller.control.reasons import Diagnosis
+from meshslot_controller.control.usage import Hop, Traffic, Usage
 from meshslot_protocol.clock import Instant
+from meshslot_protocol.messages.report import Cause, Service
 
 NodeState = Literal["ok", "unreachable", "bad_clock", "down"]
+ServiceCause = Cause | Literal["no_report"]
+
+_MOST_UNREPORTED = 100
 
 
 class NodeStatus(BaseModel):
@@ -37,6 +43,40 @@ class NodeStatus(BaseModel):
     prefix_conflicts: list[str]
     """Prefixes that it claims, and another node owns."""
     config_ok: bool
+    # The rest has defaults, so that a released controller's status can still be read.
+    service: Service | None = None
+    cause: ServiceCause | None = None
+    """Why it has that service."""
+    reason: str | None = None
+    """Null while it is served, else the cause and the cure."""
+    warnings: list[str] = []
+    """What else is wrong with it."""
+    service_changes: int = 0
+    clock_limit_seconds: float | None = None
+    """The clock error beyond which it gets no windows."""
+    traffic: Traffic | None = None
+    """A live router's own. A released agent reports none."""
+    link: Hop | None = None
+    """To its parent."""
+
+
+class FailingLink(BaseModel):
+    """A link that beacons cross, and data lately did not."""
+
+    node: str
+    peer: str
+    loss: float | None
+    """The share of frames that it lost, or 1 if none was answered."""
+    in_use: bool
+    """Whether the forest keeps it, for want of another way."""
+
+
+class Unreported(BaseModel):
+    """An id that agents list as a neighbour, and under which nobody reports."""
+
+    id: str
+    heard_by: list[str]
+    reason: str | None
 
 
 class Status(BaseModel):
@@ -60,6 +100,8 @@ class Status(BaseModel):
     nodes: list[NodeStatus]
     batches: list[BatchSummary]
     """The latest last."""
+    unreported: list[Unreported] = []
+    failing_links: list[FailingLink] = []
 
     @property
     def current_batch(self) -> BatchSummary | None:
@@ -76,10 +118,8 @@ def status_of(controller: Controller, now: Instant) -> Status:
         controller.registry,
         controller.leadership.leading,
     )
-    waiting: Counter[str] = Counter()
-    for member in registry.members.values():
-        for router, queue in member.report.down.items() if member.live else ():
-            waiting[router] += queue.frames
+    diagnosis, usage = Diagnosis(controller, now), Usage(controller, now)
+    unreported = sorted(diagnosis.heard_by.keys() - registry.members.keys())[:_MOST_UNREPORTED]
     return Status(
         mesh=settings.mesh,
         time=now.wall,
@@ -97,13 +137,33 @@ def status_of(controller: Controller, now: Instant) -> Status:
         dropped=registry.dropped,
         refused=registry.refused,
         nodes=[
-            _node(controller, m, waiting[name], now) for name, m in sorted(registry.members.items())
+            _node(controller, diagnosis, usage, member, now)
+            for _, member in sorted(registry.members.items())
         ],
         batches=list(controller.batches),
+        unreported=[
+            Unreported(id=id, heard_by=sorted(diagnosis.heard_by[id]), reason=diagnosis.reason(id))
+            for id in unreported
+        ],
+        failing_links=list(_failing_links(controller, diagnosis)),
     )
 
 
-def _node(controller: Controller, member: Member, waiting: int, now: Instant) -> NodeStatus:
+def _failing_links(controller: Controller, diagnosis: Diagnosis) -> Iterator[FailingLink]:
+    """Give each once. The child comes first, as in the links of the forest."""
+    parents = view.parents if (view := controller.routing.view) else {}
+    for node, peers in sorted(diagnosis.failing.items()):
+        for peer in sorted(peers):
+            in_use = parents.get(node) == peer
+            if in_use or (node < peer and parents.get(peer) != node):
+                losses = (end.failed_loss for end in diagnosis.ends(node, peer))
+                loss = max(filter(None, losses), default=None)
+                yield FailingLink(node=node, peer=peer, loss=loss, in_use=in_use)
+
+
+def _node(
+    controller: Controller, diagnosis: Diagnosis, usage: Usage, member: Member, now: Instant
+) -> NodeStatus:
     report, name = member.report, member.report.node
     view = controller.routing.view if member.live else None
     served_by = view.directory.served_by.get(name) if view else None
@@ -113,16 +173,18 @@ def _node(controller: Controller, member: Member, waiting: int, now: Instant) ->
         state = "down"
     elif not member.keeps_time(controller.settings.guard_ms):
         state = "bad_clock"
+    parent, reason = view.parents.get(name) if view else None, diagnosis.reason(name)
+    service, cause = _service(member, state, diagnosis)
     return NodeStatus(
         id=name,
         state=state,
         gateway=served_by == name,
-        parent=view.parents.get(name) if view else None,
+        parent=parent,
         served_by=served_by,
         hops=int(view.depth[view.mesh.index[name]]) if view and served_by else None,
         antennas=report.antennas,
         load=batch.loads.get(name) if batch and served_by == name else None,
-        backlog_down=waiting,
+        backlog_down=usage.waiting[name],
         backlog_up=report.up.frames if member.live else 0,
         clock_error_seconds=report.error,
         clock_skew_seconds=round(member.skew, 4),
@@ -134,4 +196,28 @@ def _node(controller: Controller, member: Member, waiting: int, now: Instant) ->
             if view and view.directory.prefixes.get(prefix, name) != name
         ],
         config_ok=report.config_ok,
+        service=service,
+        cause=cause,
+        reason=reason,
+        warnings=[text for text in diagnosis.warnings(name) if text != reason],
+        service_changes=member.service_changes,
+        clock_limit_seconds=member.clock_limit(controller.settings.guard_ms),
+        traffic=usage.traffic(report) if member.live and served_by != name else None,
+        link=usage.hop(name, diagnosis.ends(name, parent)) if parent else None,
     )
+
+
+def _service(
+    member: Member, state: NodeState, diagnosis: Diagnosis
+) -> tuple[Service, ServiceCause | None]:
+    """Take the agent's word, unless we know worse. A released agent gives none."""
+    report = member.report
+    if state == "down":
+        return "cut_off", "no_report"
+    if state == "bad_clock" and report.strict:
+        return "cut_off", "clock"
+    if diagnosis.is_stranded(report.node):
+        return "cut_off", "no_parent"
+    if state == "bad_clock" and report.service != "cut_off":
+        return "open", "clock"
+    return (report.service, report.cause) if report.service else ("scheduled", "strict")

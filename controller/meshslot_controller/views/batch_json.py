@@ -21,7 +21,7 @@ def batch_json(summary: BatchSummary, batch: Batch) -> dict[str, Any]:
     ]
     common = summary.model_dump() | {"nodes": mesh.ids, "windows": windows}
     if not plan:
-        return common | {"downlink_slots": 0, "transmissions": []}
+        return common | {"downlink_slots": 0, "transmissions": [], "slot_edges_ms": []}
     parent, down, up = plan.schedule
     slot, child, router, frames = down.T
     downlink = np.column_stack([slot, parent[child], child, router, frames])
@@ -30,5 +30,6 @@ def batch_json(summary: BatchSummary, batch: Batch) -> dict[str, Any]:
     rows = np.concatenate([downlink, uplink])
     return common | {
         "downlink_slots": length_of(down),
+        "slot_edges_ms": [round(edge * 1000, 3) for edge in batch.slot_edges],
         "transmissions": rows[np.argsort(rows[:, 0], kind="stable")].tolist(),
     }
