@@ -20,7 +20,7 @@ _ANSWER_SHARE = 0.1
 _CABLE_MBPS, _HOP_MICROSECONDS = 1000.0, 20
 
 MARGIN_SECONDS = 0.00015
-"""A sender keeps clear of each end of its window by this, or by its clock's error if more."""
+"""A sender keeps clear of its window's end by this, or by its clock's error if that is more."""
 OPEN_SECONDS = 0.001
 """At each cycle's end, for beacons and for nodes that are joining."""
 MAX_CLOCK_ERROR_SECONDS = 0.005

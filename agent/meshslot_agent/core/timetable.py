@@ -14,7 +14,7 @@ import math
 from collections import Counter, deque
 from dataclasses import dataclass
 
-from meshslot_protocol.airtime import MAX_CLOCK_ERROR_SECONDS, split_of
+from meshslot_protocol.airtime import MARGIN_SECONDS, MAX_CLOCK_ERROR_SECONDS, split_of
 from meshslot_protocol.limits import MAX_AHEAD_SECONDS, MAX_WINDOWS
 from meshslot_protocol.messages import Duty, RejectedError, Schedule
 
@@ -48,6 +48,14 @@ class Turn:
         return (
             self.start + split_of(self.end - self.start, self.guard) if self.answered else self.end
         )
+
+    def usable(self, error: float) -> tuple[float, float]:
+        """Give the part in which a sender with that clock error plans its frames.
+
+        A driver can make a frame late but not early, so only the end needs a margin beyond it.
+        """
+        error = 0.0 if self.loose else min(error, self.end - self.start)
+        return self.start + error, self.split - max(error, 0 if self.answered else MARGIN_SECONDS)
 
     @property
     def as_parent(self) -> bool:

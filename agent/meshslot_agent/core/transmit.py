@@ -176,10 +176,9 @@ class Transmitter:
         for turn in turns:
             if due <= at.now.steady or at.steady(turn.start - self._lead) >= due:
                 break
-            margin = self._margin(turn, at)
             limit = turn.guard if turn.answered else airtime.MAX_CLOCK_ERROR_SECONDS
             wanted = min(self._wants(grant, turn) for grant in turn.duty.send)
-            begin, until = turn.start + margin, turn.split - margin
+            begin, until = turn.usable(at.error)
             if at.error > limit or at.time >= until or wanted >= at.steady(until):
                 continue
             ready = begin if turn.answered else begin - self._lead
@@ -191,13 +190,6 @@ class Transmitter:
             else:
                 due = min(due, self._fill_window(turn, begin, until, at))
         return min(due, at.steady(turns[-1].split)) if len(turns) == _TURNS_AHEAD else due
-
-    @staticmethod
-    def _margin(turn: Turn, at: Moment) -> float:
-        margin = (
-            at.error if turn.answered else max(at.error * (not turn.loose), airtime.MARGIN_SECONDS)
-        )
-        return min(margin, turn.end - turn.start)
 
     def _wants(self, grant: Grant, turn: Turn) -> float:
         """Give the monotonic time from which there is something to send by this grant."""

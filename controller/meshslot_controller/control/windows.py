@@ -285,7 +285,7 @@ def _tries(order: Order, budgets: Budgets, tree: Tree) -> int:
 
 
 def _windows_of(spans: Iterable[Span], view: View) -> Ints:
-    """Number the spans of an earlier cycle as the planner does, where their links are still used."""
+    """Number an earlier cycle's spans as the planner does, where their links are still used."""
     index, parents, windows = view.mesh.index, view.parents, []
     for span in spans:
         if parents.get(span.receiver) == span.sender:

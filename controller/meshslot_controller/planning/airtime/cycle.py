@@ -35,8 +35,8 @@ _OVERHEAD_SHARE = 0.14, 0.36
 """What empty windows may take of a cycle. Below the first it shrinks, since TCP fills a short one
 sooner. Above the second it grows beyond the period that was asked for."""
 _SHORTEST_SHARE = 0.4
-_RELAY_SECONDS = 0.0004
-"""A relay may still be reading what came just before its window."""
+_WAKE_SECONDS, _RELAY_SECONDS = 0.00035, 0.00025
+"""Slack: any sender may wake late, and a relay may still be reading what came just before."""
 _SHORT_SECONDS = 0.0015
 """Where clocks are rough, a window with less to carry is loose: its margins would dwarf it."""
 _LEAST_GAIN = 0.012
@@ -80,7 +80,8 @@ class Tree:
         )
         self.channel = radios.channels(parent)
         self.on_air: Flags = self.channel != CABLE
-        self._relays = np.stack([self.depth > 1, np.isin(np.arange(self.size), parent)])
+        relays = np.stack([self.depth > 1, np.isin(np.arange(self.size), parent)])
+        self._slack = _WAKE_SECONDS + _RELAY_SECONDS * relays
         self.around = conflicts(radios, parent, self.channel)
 
     @cached_property
@@ -114,12 +115,9 @@ class Tree:
         return np.array([rates, rates], np.float64)
 
     def load(self, costs: Costs, windowed: Flags, period: float) -> Load:
-        relaying = (
-            np.clip(_RELAY_SECONDS - costs.rough, 0, _RELAY_SECONDS)
-            * self._relays
-            * (costs.fixed > 0)
-        )
-        fixed = (costs.fixed + relaying) * windowed
+        # A rough clock's margins are seldom all needed, and so serve as slack too.
+        slack = np.clip(self._slack - costs.rough, 0, self._slack) * (costs.fixed > 0)
+        fixed = (costs.fixed + slack) * windowed
         per_rate = costs.per_byte * period * windowed
         return Load(self.parent, self.deepest_first, fixed.ravel(), per_rate.ravel(), ACK_SHARE)
 

@@ -1,7 +1,7 @@
 """The order of a cycle's windows, which decides both its length and how long a packet takes.
 
 A packet whose next window has already passed waits for the next cycle. That can make the cycle
-shorter, because far hops then run beside near ones. An order's cost weighs the one against the other.
+shorter, because far hops then run beside near ones. An order's cost weighs the two.
 """
 
 import numpy as np
@@ -14,6 +14,8 @@ from meshslot_controller.planning.search.dice import Dice, below, uniform
 _WORST_SHARE, _MEAN_SHARE = 0.12, 0.03
 """The share of the makespan that is worth one cycle of the longest round trip, and of the mean."""
 _HOP_SECONDS = 0.0001
+_RISK, _SAFE_SECONDS = 0.3, 0.003
+"""A relay may be late, so a packet may miss a window that ends sooner after its arrival."""
 _HOT, _COLD = 0.03, 0.001
 """The annealing's temperatures, as shares of the cost."""
 
@@ -44,12 +46,13 @@ def first_fit(
 
 
 @inner
-def _crossed(time: float, end: float, length: float, period: float) -> float:
-    """Give the time at which a small packet that is ready then has crossed a window's link."""
+def _crossed(time: float, end: float, length: float, period: float) -> tuple[float, float]:
+    """Give when a small packet that is ready then has crossed a link, and its risk of a miss."""
     if not length:
-        return time
-    late = np.ceil((time + _HOP_SECONDS - end) / period)
-    return float(max(time, end - length + late * period)) + _HOP_SECONDS
+        return time, 0.0
+    end += np.ceil((time + _HOP_SECONDS - end) / period) * period
+    risk = _RISK * max(1 - (end - time - _HOP_SECONDS) / _SAFE_SECONDS, 0.0) ** 2
+    return max(time, end - length) + min(length, _SAFE_SECONDS / 3), risk
 
 
 @kernel
@@ -57,22 +60,23 @@ def cost(around: Conflicts, parent: Ints, deepest: Ints, order: Ints, length: Fl
     """Give the makespan, raised for each cycle that a round trip from a gateway takes."""
     end, size = earliest_ends(around, order, length), len(parent)
     period = end.max() + _HOP_SECONDS
-    left, arrived = np.full(size, -1.0), np.zeros(size)
+    left, arrived, risks = np.full(size, -1.0), np.zeros(size), np.zeros(size)
     worst = total = 0.0
     for router in deepest[::-1]:
         up = parent[router]
         if left[up] >= 0:
-            left[router] = left[up]
-            arrived[router] = _crossed(arrived[up], end[router], length[router], period)
+            arrived[router], risk = _crossed(arrived[up], end[router], length[router], period)
+            left[router], risks[router] = left[up], risks[up] + risk
         elif length[router]:
             left[router] = arrived[router] = end[router] - _HOP_SECONDS
         else:
             continue
-        time, node = arrived[router], router
+        time, missed, node = arrived[router], risks[router], router
         while parent[node] >= 0:
-            time = _crossed(time, end[size + node], length[size + node], period)
-            node = parent[node]
-        worst, total = max(worst, time - left[router]), total + time - left[router]
+            time, risk = _crossed(time, end[size + node], length[size + node], period)
+            missed, node = missed + risk, parent[node]
+        trip = time - left[router] + missed * period
+        worst, total = max(worst, trip), total + trip
     return float(period + _WORST_SHARE * worst + _MEAN_SHARE * total / max(len(deepest), 1))
 
 
