@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from meshslot_controller.cli import compare, controller, evaluate, plan, status, verify
+from meshslot_controller.cli import capacity, compare, controller, evaluate, plan, status, verify
 from meshslot_protocol.command import run_command
 
 
@@ -40,6 +40,7 @@ def main() -> None:
         controller.controller
     )
     app.command(epilog="Example: meshslot plan mesh.json --antennas 2")(plan.plan)
+    app.command(epilog="Example: meshslot capacity mesh.json --plot map.png")(capacity.capacity)
     app.command(epilog="Example: meshslot verify mesh.json plan.json")(verify.verify)
     app.command(epilog="Example: meshslot status 10.0.0.1:9780")(status.status)
     app.command(epilog="Example: meshslot evaluate --quick --out results")(evaluate.evaluate)

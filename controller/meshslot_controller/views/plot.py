@@ -1,11 +1,14 @@
 """A plan as a picture: the forest above, and who sends and receives in each slot below."""
 
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import TABLEAU_COLORS, to_rgb
@@ -46,15 +49,23 @@ def save_plot(plan: Plan, title: str, path: Path) -> None:
     colours = {branch.node: palette[branch.gateway] for branch in branches}
     forest_inches = min(8, 2.5 + len(plan.mesh.ids) ** 0.5 / 2)
     chart_inches = min(10, 1 + 0.16 * len(branches))
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = Figure(figsize=(12, forest_inches + chart_inches), layout="constrained")
-        figure.suptitle(f"{printable(title)}: {headline(plan)}", fontsize=12)
+    heading = f"{printable(title)}: {headline(plan)}"
+    with drawing(path, heading, forest_inches + chart_inches) as figure:
         grid = figure.add_gridspec(2, height_ratios=[forest_inches, chart_inches])
         above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         _draw_forest(above.subplots(), plan, colours)
         if plan.makespan:
             _draw_schedule(below.subplots(), plan, branches, colours)
+
+
+@contextmanager
+def drawing(path: Path, heading: str, inches: float) -> Iterator[Figure]:
+    """Give a figure of this height, and save it afterwards."""
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = Figure(figsize=(12, inches), layout="constrained")
+        figure.suptitle(heading, fontsize=12)
+        yield figure
         try:
             figure.savefig(path, dpi=150, metadata={"Date": None})
         except OSError as error:
@@ -84,16 +95,7 @@ def _draw_forest(axes: Axes, plan: Plan, colours: dict[str, Colour]) -> None:
         axes.scatter(x, y, area, color=tints, marker=marker, edgecolors=edge, lw=scale, zorder=3)
     roots = [name for name in mesh.gateways if name in colours]
     for name in mesh.ids if len(at) <= _MAX_NAMED else roots if len(roots) <= 40 else ():
-        axes.annotate(
-            short_label(name),
-            at[name],
-            (0, 4 + 6 * scale),
-            textcoords="offset points",
-            ha="center",
-            fontsize=9 if len(at) <= 40 else 6,
-            annotation_clip=False,
-            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5},
-        )
+        name_node(axes, name, at[name], scale, 9 if len(at) <= 40 else 6)
     key = [
         Line2D([], [], color="0.3", marker="s", linestyle="", label="gateway"),
         Line2D([], [], color="0.3", linewidth=2, label="route, coloured by tree"),
@@ -101,6 +103,23 @@ def _draw_forest(axes: Axes, plan: Plan, colours: dict[str, Colour]) -> None:
         Line2D([], [], color="0.6", linewidth=1, linestyle="dotted", label="interference only"),
         Line2D([], [], color=_GREY, marker="o", linestyle="", label="in no tree"),
     ]
+    frame_map(axes, key)
+
+
+def name_node(axes: Axes, name: str, at: tuple[float, float], scale: float, points: int) -> None:
+    axes.annotate(
+        short_label(name),
+        at,
+        (0, 4 + 6 * scale),
+        textcoords="offset points",
+        ha="center",
+        fontsize=points,
+        annotation_clip=False,
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5},
+    )
+
+
+def frame_map(axes: Axes, key: Sequence[Artist]) -> None:
     _legend(axes, key)
     axes.margins(0.04, 0.08)
     axes.set_aspect("equal", adjustable="datalim")
@@ -108,7 +127,7 @@ def _draw_forest(axes: Axes, plan: Plan, colours: dict[str, Colour]) -> None:
     axes.set_axis_off()
 
 
-def _legend(axes: Axes, key: list[Line2D] | list[Line2D | Patch]) -> None:
+def _legend(axes: Axes, key: Sequence[Artist]) -> None:
     axes.legend(handles=key, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)
 
 
