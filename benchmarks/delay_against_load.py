@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from meshslot_controller.planning import field_mesh, load_kernels
 from meshslot_lab.cli.emulation import emulation_settings
 from meshslot_lab.simulator import Simulation
-from meshslot_lab.simulator.memory import entries_in
+from meshslot_lab.simulator.referee import entries_in
 
 PLANNERS = ("paper", "search")
 LOADS = (0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.4, 1.6)

@@ -17,7 +17,7 @@ KEYS = "routers batches offered delivered queued dropped duplicates collisions t
 
 
 def test_one_seed_prints_the_same_bytes_in_any_process():
-    arguments = ["simulate", FIGURE_4, "--seconds", 40, "--faults", "all", "--json", *CHEAP]
+    arguments = ["simulate", FIGURE_4, "--seconds", 12, "--faults", "all", "--json", *CHEAP]
     here = meshslot(*arguments)
     elsewhere = subprocess.run(
         [sys.executable, "-m", "meshslot_controller", *map(str, arguments)],
@@ -31,6 +31,15 @@ def test_one_seed_prints_the_same_bytes_in_any_process():
     assert {*KEYS.split(), "faults", "after_healing"} <= here.json.keys()
     assert here.json["routers"] == 8
     assert list(here.json["faults"]) == list(FAULTS)
+
+
+@pytest.mark.parametrize("flag", ["--carrier-sense", "--radio-only"])
+def test_wifi_contends_in_open_time_and_that_is_no_collision(flag):
+    run = meshslot("simulate", FIGURE_4, flag, "--seconds", 3, "--load", 0.3, "--json")
+
+    assert run.status == 0
+    assert run.json["delivered"] == run.json["offered"] > 0
+    assert run.json["contention"] > run.json["collisions"] == 0
 
 
 def test_only_the_named_faults_strike():

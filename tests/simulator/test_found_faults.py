@@ -57,7 +57,8 @@ def test_a_controller_whose_clock_stepped_while_it_was_away_does_not_lead(second
 
     controller.clock.correct()
     sim.agents["D"].start()
-    assert_served(sim, within=6)
+    assert sim.run_until(lambda: sim.agents["D"].table, within=4)
+    assert_served(sim, within=2)
 
 
 def test_the_mesh_goes_on_when_all_its_clocks_are_put_back_together(monkeypatch):

@@ -2,19 +2,26 @@
 
 import pytest
 
+from meshslot_agent.core import clock
 from meshslot_agent.core.forwarding import Seen
 from meshslot_agent.core.outbox import Outbox
+from meshslot_agent.core.routing import Routing
 from meshslot_agent.core.timetable import Timetable
+from meshslot_agent.core.transmit import Transmitter
 from meshslot_controller.control.leadership import Leadership
 from meshslot_controller.control.member import Member
 from meshslot_lab.simulator import FAULTS, BrokenInvariantError, Simulation, simulate
-from meshslot_lab.simulator.variety import varied_simulation
-from support.simulated import running, settings, two_gateways
+from meshslot_lab.simulator.variety import KINDS, varied_simulation
+from meshslot_protocol import airtime
+from support.simulated import BY_RATES, chain, running, settings, two_gateways
 
-MOST_SEEDS = 60
+
+def first_failure(runs, seconds, faults):
+    failures = (simulate(sim, seconds, faults)["failure"] for sim in runs)
+    return next(filter(None, failures), "none failed")
 
 
-@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize("seed", range(len(KINDS)), ids=KINDS)
 def test_every_fault_strikes_and_full_service_returns(seed):
     summary = simulate(varied_simulation(seed), 40, FAULTS)
 
@@ -26,23 +33,67 @@ def test_every_fault_strikes_and_full_service_returns(seed):
 
 
 @pytest.mark.parametrize(
-    ("owner", "method", "always", "invariant"),
+    ("owner", "method", "always", "faults", "invariant"),
     [
-        pytest.param(Timetable, "is_fenced", False, "nothing stale acts", id="epoch check"),
-        pytest.param(Leadership, "has_echoed", True, "no overlap", id="own reservation"),
-        pytest.param(Leadership, "_note_busy", None, "no overlap", id="others' reservations"),
-        pytest.param(Seen, "add", True, "delivered once", id="duplicates"),
-        pytest.param(Member, "is_news", True, "nothing stale acts", id="order of reports"),
-        pytest.param(Outbox, "drop", None, "no silent loss", id="counting drops"),
+        (Timetable, "is_fenced", False, "deposed_table", "nothing stale acts"),
+        (Leadership, "has_echoed", True, "controller_cut_off late_message", "no overlap"),
+        (Leadership, "_note_busy", None, "controller_crash", "no overlap"),
+        (Seen, "add", True, "link_flap lost_frame partition", "delivered once"),
+        (Transmitter, "_margin", 0.0, "clock_drift", "no collision"),
+        (Member, "is_news", True, "repeated_message", "nothing stale acts"),
+        (Outbox, "drop", None, "agent_crash", "no silent loss"),
     ],
 )
-def test_the_sweep_fails_without_a_safeguard(monkeypatch, owner, method, always, invariant):
+def test_a_run_fails_without_a_safeguard(monkeypatch, owner, method, always, faults, invariant):
     monkeypatch.setattr(owner, method, lambda *_: always)
-    failures = (
-        simulate(varied_simulation(seed), 40, FAULTS)["failure"] for seed in range(1, MOST_SEEDS)
+    mesh, slots = (
+        two_gateways("west-A west-B A-C B-C east-B"),
+        settings(slot_ms=40.0, batch_slots=50),
     )
+    runs = (Simulation(mesh, slots, seed, load=0.2) for seed in range(20))
 
-    assert next(filter(None, failures), "none failed").startswith(invariant)
+    assert first_failure(runs, 16, faults.split()).startswith(invariant)
+
+
+def test_a_run_fails_without_the_loop_rule(monkeypatch):
+    monkeypatch.setattr(Routing, "is_feasible", lambda *_: True)
+    runs = (Simulation(chain(3), BY_RATES, seed, radio_only=True) for seed in range(5))
+
+    assert first_failure(runs, 40, ["partition"]).startswith("no loop")
+
+
+def test_a_run_fails_if_the_clock_bound_ignores_drift(monkeypatch):
+    monkeypatch.setattr(clock, "MAX_DRIFT", 0.0)
+    runs = (Simulation(chain(3), BY_RATES, seed, radio_only=True) for seed in range(5))
+
+    assert first_failure(runs, 40, ["clock_drift"]).startswith("clock bound")
+
+
+def test_a_run_fails_if_the_clock_bound_takes_both_ways_for_equally_long(monkeypatch):
+    read = clock.MeshClock.read
+
+    def sure_of_the_middle(self, now):
+        time, error = read(self, now)
+        return time, min(error, 0.001) if error < 1 else error
+
+    def failure(down, up):
+        sim = Simulation(chain(1), BY_RATES, seed=1, radio_only=True)
+        sim.links.delays.update({("n0", "n1"): down, ("n1", "n0"): up})
+        return simulate(sim, 5, ())["failure"]
+
+    assert failure(0.006, 0.0) is None
+    monkeypatch.setattr(clock.MeshClock, "read", sure_of_the_middle)
+    assert failure(0.003, 0.003) is None
+    assert failure(0.006, 0.0).startswith("clock bound")
+
+
+def test_a_sender_that_overrates_its_link_overruns_its_window(monkeypatch):
+    true_airtime, true_room = airtime.airtime, airtime.bytes_within
+    monkeypatch.setattr(airtime, "airtime", lambda *given: true_airtime(*given) / 2)
+    monkeypatch.setattr(airtime, "bytes_within", lambda time, *rest: true_room(2 * time, *rest))
+    sim = Simulation(chain(2), BY_RATES, seed=1, load=2)
+
+    assert "outside its window" in simulate(sim, 3, ())["failure"]
 
 
 def test_a_schedule_that_misses_an_interferer_collides():

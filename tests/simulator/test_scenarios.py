@@ -58,7 +58,7 @@ def test_2_a_router_whose_date_is_years_off_is_flagged_silent_and_routed_around(
     sim.run(5)
 
     assert seen(sim, relay.name).state == "bad_clock"
-    assert logged(sim, f"{relay.name!r} gets no slots")
+    assert logged(sim, f"{relay.name!r} gets no windows")
     assert sim.parents["C"] != relay.name
     assert_served(sim, ROUTERS - {relay.name})
     assert relay.core.executed.frames_sent == sent

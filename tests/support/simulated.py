@@ -7,6 +7,8 @@ west - A - E - east          C has two relays to choose from, and D is behind it
   +--- B - F ----+
 """
 
+from itertools import cycle, pairwise
+
 from meshslot_controller.planning import Link, Mesh, Node
 from meshslot_controller.settings import ControllerSettings
 from meshslot_lab.simulator import Simulation
@@ -14,12 +16,20 @@ from meshslot_lab.simulator import Simulation
 LINKS = "west-A west-B A-C B-C C-D east-E east-F A-E B-F"
 ROUTERS = set("ABCDEF")
 YEAR = 365 * 86_400
+BY_RATES = ControllerSettings.model_construct()
 
 
 def two_gateways(links=LINKS, antennas=2):
     ends = [link.split("-") for link in links.split()]
     names = dict.fromkeys(name for link in ends for name in link)
     return Mesh([Node(name, len(name) > 1, antennas) for name in names], [Link(*e) for e in ends])
+
+
+def chain(hops, mbps=6.5, channels=(None,)):
+    """The gateway is n0. Links take the channels in turn."""
+    nodes = [Node(f"n{place}", place == 0) for place in range(hops + 1)]
+    ways = zip(pairwise(nodes), cycle(channels))
+    return Mesh(nodes, [Link(a.id, b.id, mbps=mbps, channel=on) for (a, b), on in ways])
 
 
 def settings(**changes):

@@ -14,8 +14,10 @@ HEADER_BYTES = 88
 
 
 class Airtime:
-    def __init__(self, mesh: Mesh) -> None:
-        self._links = mesh.neighbours
+    """Where a mesh goes by slots and not by rates, `byte_seconds` is what each byte takes."""
+
+    def __init__(self, mesh: Mesh, byte_seconds: float | None = None) -> None:
+        self._links, self._byte_seconds = mesh.neighbours, byte_seconds
 
     def mbps(self, sender: str, receiver: str) -> float:
         link = self._links[sender].get(receiver)
@@ -23,6 +25,8 @@ class Airtime:
 
     def of_burst(self, sender: str, burst: Burst) -> float:
         """Each frame has a stream of its own, so the longest counts."""
+        if self._byte_seconds:
+            return self._byte_seconds * max((len(data) for _, data in burst.frames), default=0)
         each = (frame_seconds(len(data), self.mbps(sender, to)) for to, data in burst.frames)
         return PREAMBLE_SECONDS + max(each, default=0.0)
 

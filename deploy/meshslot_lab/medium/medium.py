@@ -19,9 +19,9 @@ class Arrival(NamedTuple):
 class Medium:
     """Has no clock of its own: its user says when to `settle`."""
 
-    def __init__(self, physics: Physics) -> None:
+    def __init__(self, physics: Physics, byte_seconds: float | None = None) -> None:
         self._physics, self._ether = physics, Ether()
-        self._airtime = Airtime(physics.mesh)
+        self._airtime = Airtime(physics.mesh, byte_seconds)
         self._unsettled: list[Emission] = []
         self._settled: list[_Judged] = []
         self._overtaken: list[_Judged] = []  # settled before another burst joined them on the air

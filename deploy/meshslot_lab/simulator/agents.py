@@ -20,9 +20,8 @@ from meshslot_agent.core import (
     Surroundings,
 )
 from meshslot_agent.daemon import SENSE_SECONDS
-from meshslot_lab.simulator.process import Process
+from meshslot_lab.simulator.process import Process, World
 from meshslot_lab.simulator.tcp import is_control
-from meshslot_lab.simulator.world import World
 from meshslot_protocol.actions import Publish
 from meshslot_protocol.clock import Instant
 from meshslot_protocol.messages import Schedule, Table

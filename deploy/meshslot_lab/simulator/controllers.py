@@ -6,8 +6,7 @@ from meshslot_controller.control import Action, BatchSummary, Controller, Job, S
 from meshslot_controller.control.batch import Batch
 from meshslot_controller.planning.budget import Steps
 from meshslot_controller.schedulers import run_scheduler
-from meshslot_lab.simulator.process import Process
-from meshslot_lab.simulator.world import World
+from meshslot_lab.simulator.process import Process, World
 from meshslot_protocol.actions import Publish
 from meshslot_protocol.clock import Instant
 from meshslot_protocol.topics import Topics

@@ -7,9 +7,8 @@ from typing import Any
 
 from meshslot_agent.core.clock import MAX_DRIFT
 from meshslot_lab.simulator.broker import KEEPALIVE_SECONDS
-from meshslot_lab.simulator.process import Process
+from meshslot_lab.simulator.process import Line, Process
 from meshslot_lab.simulator.simulation import Simulation
-from meshslot_lab.simulator.world import Line
 
 Undo = Callable[[], None]
 

@@ -8,8 +8,8 @@ from meshslot_agent.core import Profile
 from meshslot_lab.simulator.agents import AgentProcess
 from meshslot_lab.simulator.broker import Session
 from meshslot_lab.simulator.links import WIRE_SECONDS
+from meshslot_lab.simulator.process import World
 from meshslot_lab.simulator.tcp import Connection, Segment
-from meshslot_lab.simulator.world import World
 from meshslot_protocol.actions import Publish
 from meshslot_protocol.clock import Instant
 

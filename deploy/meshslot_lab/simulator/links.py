@@ -9,8 +9,9 @@ from random import Random
 
 from meshslot_agent.core import TUNNEL, Burst, Interface
 from meshslot_controller.planning import Mesh
+from meshslot_controller.settings import ControllerSettings
 from meshslot_lab.emulation import true_neighbours
-from meshslot_lab.links import carries_data
+from meshslot_lab.links import carries_data, has_rates
 from meshslot_lab.medium import CountingPhysics, Medium
 from meshslot_lab.simulator.referee import Referee
 from meshslot_lab.simulator.timeline import Chance, Timeline
@@ -19,6 +20,8 @@ from meshslot_protocol.messages import Neighbour
 
 WIRE_SECONDS = 0.001
 _CABLE_SECONDS = 0.0001
+_FILLED_SHARE = 2 / 3
+"""With no rates, a full frame takes so much of what the guards leave of a slot."""
 
 Receiver = Callable[[str, str, list[tuple[bytes, float]]], None]
 """Takes the sender, the interface, and datagrams with their true times of arrival."""
@@ -26,14 +29,22 @@ Receiver = Callable[[str, str, list[tuple[bytes, float]]], None]
 
 class Links:
     def __init__(
-        self, mesh: Mesh, timeline: Timeline, random: Random, chance: Chance, referee: Referee
+        self,
+        mesh: Mesh,
+        settings: ControllerSettings,
+        timeline: Timeline,
+        random: Random,
+        chance: Chance,
+        referee: Referee,
     ) -> None:
         self._timeline, self._chance, self._referee = timeline, chance, referee
         self._links, self._neighbours = mesh.neighbours, true_neighbours(mesh)
         self._faded: set[tuple[str, str]] = set()
         self._unheard: set[tuple[str, str]] = set()
         self._on_air: dict[tuple[str, str, bytes], Sequence[Timed]] = {}
-        self.medium = Medium(CountingPhysics(mesh))
+        filled = _FILLED_SHARE * (settings.slot_ms - 4 * settings.guard_ms) / 1000
+        byte_seconds = None if has_rates(mesh) else filled / settings.slot_bytes
+        self.medium = Medium(CountingPhysics(mesh), byte_seconds)
         self.wifi = Wifi(mesh, timeline, random, self._arrive)
         self.receivers: dict[str, Receiver] = {}
         self.unplugged: set[str] = set()

@@ -1,15 +1,20 @@
-"""What a daemon's shell and its machine do for a core: clock, timer and connection."""
+"""What a daemon's shell and its machine do for a core, and the world that they all share."""
 
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, Generic, TypeVar
+from random import Random
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from meshslot_agent.core import Agent
 from meshslot_controller.control import Controller
-from meshslot_lab.simulator.broker import KEEPALIVE_SECONDS, Session
-from meshslot_lab.simulator.timeline import UNIX_TIME_AT_ZERO, Clock
-from meshslot_lab.simulator.world import Line, World
+from meshslot_controller.planning import Mesh
+from meshslot_controller.settings import ControllerSettings
+from meshslot_lab.simulator.broker import KEEPALIVE_SECONDS, Broker, Session
+from meshslot_lab.simulator.links import Links
+from meshslot_lab.simulator.referee import Referee
+from meshslot_lab.simulator.timeline import UNIX_TIME_AT_ZERO, Chance, Clock, Timeline
 from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.clock import Instant
 
@@ -23,6 +28,30 @@ _FREE_ERRORS = 0.05, 1.0, 100.0, UNIX_TIME_AT_ZERO
 _TIMER_LATENCY_SECONDS = 20e-6
 _RECONNECT_SECONDS = 0.05, 0.8
 _MOST_RINGS_AT_ONCE = 1000
+_REMEMBERED_LINES = 10_000
+
+
+class Line(NamedTuple):
+    """Of some process's log."""
+
+    at: float
+    process: str
+    level: int
+    text: str
+
+
+class World:
+    """What all the processes of one simulation share."""
+
+    def __init__(self, mesh: Mesh, settings: ControllerSettings, seed: int) -> None:
+        self.mesh, self.settings = mesh, settings
+        # Seeded by text, to differ from the traffic's generator and between 1 and -1.
+        self.timeline, self.random = Timeline(), Random(f"world {seed}")
+        self.chance = Chance(self.random)
+        self.referee = Referee(mesh, self.timeline)
+        self.broker = Broker(self.timeline, self.random, self.chance)
+        self.links = Links(mesh, settings, self.timeline, self.random, self.chance, self.referee)
+        self.log: deque[Line] = deque(maxlen=_REMEMBERED_LINES)
 
 
 class Process(ABC, Generic[Core]):

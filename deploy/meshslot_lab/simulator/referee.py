@@ -1,11 +1,13 @@
 """The invariants, judged by true time and by what the processes send, take and hold."""
 
+import gc
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from typing import NoReturn
 
 from meshslot_agent.core import Agent, Burst
 from meshslot_agent.core.clock import UNIX_TIME
+from meshslot_agent.core.packet import Packet
 from meshslot_controller.control import BatchSummary
 from meshslot_controller.planning import Mesh
 from meshslot_lab.emulation import Ledger
@@ -16,6 +18,7 @@ from meshslot_protocol.messages import Report, Schedule
 _ROUNDING_SECONDS = 1e-5
 _CLOCK_ROUNDING_SECONDS = 3e-6
 _REMEMBERED_BATCHES = 64
+_CONTAINERS = (list, tuple, dict, set, frozenset, deque)
 
 
 class BrokenInvariantError(Exception):
@@ -143,3 +146,22 @@ class Referee:
 
 def _named(batch: BatchSummary) -> str:
     return f"epoch {batch.epoch} batch {batch.number}"
+
+
+def entries_in(core: object) -> int:
+    """Count the entries of all containers that it reaches. Packets have a limit of their own."""
+    entries, seen, frontier = 0, {id(core)}, [core]
+    while frontier:
+        thing = frontier.pop()
+        entries += len(thing) if isinstance(thing, _CONTAINERS) else 0
+        for part in gc.get_referents(thing):
+            if isinstance(part, Packet):
+                entries -= isinstance(thing, _CONTAINERS)
+            elif id(part) not in seen and (isinstance(part, _CONTAINERS) or _is_ours(part)):
+                seen.add(id(part))
+                frontier.append(part)
+    return entries
+
+
+def _is_ours(thing: object) -> bool:
+    return type(thing).__module__.startswith("meshslot")

@@ -11,8 +11,8 @@ from meshslot_lab.emulation import Offer, Traffic, profiles
 from meshslot_lab.simulator.agents import LEAST_GUARD_MS, AgentProcess
 from meshslot_lab.simulator.controllers import ControllerProcess
 from meshslot_lab.simulator.in_band import InBandAgent, WiredSide
-from meshslot_lab.simulator.memory import entries_in
-from meshslot_lab.simulator.world import World
+from meshslot_lab.simulator.process import World
+from meshslot_lab.simulator.referee import entries_in
 from meshslot_protocol.direction import Direction
 from meshslot_protocol.errors import InputError
 

@@ -9,8 +9,9 @@ from meshslot_lab.simulator.simulation import Simulation
 
 KINDS = "slots", "strict", "mixed", "wifi", "radio-only", "radio-only"
 """In turn by seed. Only the first has no rates, and only the last two no management network."""
-_MBPS = 2.0, 3.0, 6.5, 13.0
-_PACKETS_PER_SECOND = 4, 12
+_NODES = 4, 4, 4, 5, 5, 5, 6, 6, 7, 9
+_MBPS = 1.5, 2.0, 3.0, 6.5
+_PACKETS_PER_SECOND = 3, 9
 """Where links have rates. CPU time goes by packets, and `overload` brings the busy spells."""
 
 
@@ -18,7 +19,7 @@ def varied_simulation(seed: int) -> Simulation:
     random, kind = Random(f"variety {seed}"), KINDS[seed % len(KINDS)]
     mesh, planner = _mesh(random, seed, kind), random.choice(("search", "paper"))
     if kind == "slots":
-        slot_ms = random.choice((10, 20, 40, 40, 40, 40))
+        slot_ms = random.choice((10, 20, 40, 40, 40, 80, 80, 80))
         settings = ControllerSettings.model_construct(
             planner=planner,
             slot_ms=slot_ms,
@@ -48,7 +49,7 @@ def varied_simulation(seed: int) -> Simulation:
 
 
 def _mesh(random: Random, seed: int, kind: str) -> Mesh:
-    nodes = random.randint(4, 10 if kind == "slots" else 8)
+    nodes = random.choice(_NODES)
     gateways = random.randint(1, min(nodes // 2, 3))
     field = field_mesh(nodes, gateways, seed, degree=random.uniform(2, 6))
     antennas = random.choice([(1,), (1,), (2,), (3,), (1, 2, 3)])
