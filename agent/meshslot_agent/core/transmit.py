@@ -11,11 +11,8 @@ Frames are made at the moment of sending, and only as many as will have ended in
 """
 
 import math
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby, islice
-from operator import itemgetter
+from itertools import islice
 from typing import NamedTuple
 
 from meshslot_agent.core.beacons import Stamp, encode_probe, microseconds
@@ -24,28 +21,21 @@ from meshslot_agent.core.events import Burst, Handover, OpenBurst, Profile
 from meshslot_agent.core.forwarding import Forwarder
 from meshslot_agent.core.link import Link, is_probe
 from meshslot_agent.core.neighbours import AnyLink, Neighbour, Neighbours
+from meshslot_agent.core.occupancy import MOST_BYTES, Occupancy
 from meshslot_agent.core.outbox import Outbox
 from meshslot_agent.core.packet import Way
 from meshslot_agent.core.queues import Key
 from meshslot_agent.core.timetable import Timetable, Turn
 from meshslot_protocol import airtime
 from meshslot_protocol.clock import Instant
-from meshslot_protocol.limits import MAX_SLOT_BYTES
 from meshslot_protocol.messages import Grant
 
 _AHEAD_SECONDS = 0.006
 """The driver is kept one to two aggregates ahead, since it cannot give frames back."""
 _LEAST_SHARE_SECONDS = 0.0005
-_MOST_QUEUED_SECONDS = 0.03
-_WINDOWS_IN_FLIGHT = 1.1
-"""So what has spilt over the end of one window drains before much more follows."""
-_UNRATED_SHARE = 0.8
-"""With no rate known, a window's bytes are taken to need this share of its time."""
 _LEAST_BYTES, _PROBE_BYTES = 160, 64
 _LEAST_PROBE_BITS = 8 * 100
-"""Well under what a probe has on the air, so that it holds for a driver that tries a higher rate."""
-_MOST_BYTES = 1 << 18
-"""At once, so that the next timer is not kept waiting."""
+"""Well under what a probe has on the air, in case the driver tries a higher rate."""
 _TURNS_AHEAD = 16
 _TICK = 1e-6
 
@@ -76,7 +66,7 @@ class Transmitter:
         self._neighbours, self._forwarder, self._outbox = neighbours, forwarder, outbox
         self._lead = profile.lead
         self._active: dict[AnyLink, Neighbour] = {}
-        self._busy: dict[str, tuple[float, str]] = {}  # by interface: until when, and for whom
+        self._radios = Occupancy(neighbours, forwarder)
         self._awaited: Turn | None = None
         self._cabled: set[Neighbour] = set()
         self._closed_until = -math.inf  # so that what arrives between windows costs little
@@ -130,7 +120,7 @@ class Transmitter:
             if (hop := self._neighbours.get(peer)) and hop.link:
                 hop.link.unsend(frame)
             self._outbox.counts["frames_sent"] -= bool(burst.turn.duty.send) and not is_probe(frame)
-            seconds = self._seconds(frames, burst.turn)
+            seconds = self._radios.burst_seconds(frames, burst.turn)
         self._outbox.counts["missed_slots"] += not frames and burst.turn.answered
         self.wake()  # a smaller frame may still fit
         return replace(burst, frames=frames, seconds=seconds)
@@ -163,7 +153,7 @@ class Transmitter:
                 return at.steady(turn.split + at.error)
             until, frames = turn.end - at.error, []
             for link in links:
-                room = self._room(self._active[link], until - at.time, turn)
+                room = self._radios.room(self._active[link], until - at.time, turn)
                 frames += [(link.peer, frame) for frame in link.acknowledge(room) if room]
             self._timetable.answering.remove(turn)
             self._emit(frames, until, turn, at)
@@ -202,7 +192,7 @@ class Transmitter:
             return -math.inf
         if not holds and link not in self._active:
             return math.inf
-        due = link.due(holds, self._in_flight(hop, turn))
+        due = link.due(holds, self._radios.in_flight(hop, turn))
         return due if turn.answered else min(due, hop.probe_at)
 
     def _fill_streams(self, turn: Turn, until: float, at: Moment) -> None:
@@ -214,7 +204,7 @@ class Transmitter:
                 hop.link.presume_lost()
         for grant in turn.duty.send:
             if (hop := hops[grant]) and (link := hop.link):
-                room, key = self._room(hop, until - at.time, turn), _queue_of(grant, turn)
+                room, key = self._radios.room(hop, until - at.time, turn), _queue_of(grant, turn)
                 self._active[link] = hop
                 for _ in range(grant.frames):
                     made = self._frames(hop, link, room, math.inf, at, key, turn.stamp)
@@ -230,18 +220,20 @@ class Transmitter:
         hops.sort(key=lambda hop: sum(queue.bytes for queue in queues.get(hop, ())))
         first, sent, earliest = steady, False, max(at.steady(begin), steady)
         for left, hop in zip(range(len(hops), 0, -1), hops, strict=True):
-            first, link = self._first_free(hop, earliest), hop.link
+            first, link = self._radios.first_free(hop, earliest), hop.link
             if first - steady > _AHEAD_SECONDS or not isinstance(link, Link):
                 continue
             last = at.steady(until)
             if self._neighbours.mbps(hop):
                 last = min(last, steady + 2 * _AHEAD_SECONDS)
             seconds = max((last - first) / left, min(last - first, _LEAST_SHARE_SECONDS))
-            room = self._room(hop, seconds + airtime.ACCESS_SECONDS, turn)
+            room = self._radios.room(hop, seconds + airtime.ACCESS_SECONDS, turn)
             frames = self._probe(hop, link, room, at, earliest - 2 * _TICK)
             room -= sum(len(frame) + airtime.LINK_HEADER_BYTES for frame in frames)
-            if frames := frames + self._frames(hop, link, room, self._in_flight(hop, turn), at):
-                first, sent = self._occupy(hop, frames, first, turn), True
+            if frames := frames + self._frames(
+                hop, link, room, self._radios.in_flight(hop, turn), at
+            ):
+                first, sent = self._radios.occupy(hop, frames, first, turn), True
                 end = first - steady + at.time
                 link.expect(end - turn.start if len(turn.duty.send) == 1 else 0, end + at.error)
                 # The margin is there for the time that it takes to hand frames over.
@@ -266,7 +258,7 @@ class Transmitter:
         senses = not self._strict and modern and hop.beacon and hop.beacon.carrier_sense
         if due > steady or not (cable or senses):
             return due if cable or senses else math.inf
-        room, until, first = _MOST_BYTES, math.inf, self._first_free(hop, steady)
+        room, until, first = MOST_BYTES, math.inf, self._radios.first_free(hop, steady)
         if not cable:
             mbps = self._neighbours.mbps(hop) or airtime.LOWEST_MBPS
             least = airtime.ACCESS_SECONDS + airtime.airtime(_LEAST_BYTES, 1, mbps)
@@ -274,7 +266,7 @@ class Transmitter:
             if begin > at.time:
                 return at.steady(begin)
             if until < math.inf:
-                room = min(room, self._bytes_within(hop, at.steady(until) - first, mbps))
+                room = min(room, self._radios.bytes_within(hop, at.steady(until) - first, mbps))
             if room < _LEAST_BYTES:
                 return at.steady(until)
         frames = (
@@ -286,9 +278,7 @@ class Transmitter:
         if frames and hop.wired_address:
             self._outbox.actions.append(Handover(hop.wired_address, frames))
         elif frames:
-            end = self._occupy(hop, frames, first, None)
-            # The limit on bytes in flight holds the driver's queue to this, whatever the rate.
-            self._busy[hop.interface] = min(end, steady + _MOST_QUEUED_SECONDS), hop.name
+            self._radios.occupy_open(hop, frames, steady)
             self._outbox.actions.append(OpenBurst(hop.name, frames, at.wall(until)))
         return wanted() if frames else max(wanted(), steady + _AHEAD_SECONDS)
 
@@ -306,22 +296,10 @@ class Transmitter:
                 OpenBurst(frames[0][0], sent, at.wall(turn.end), at.wall(begin))
             )
         elif frames:
-            seconds = self._seconds(frames, turn)
+            seconds = self._radios.burst_seconds(frames, turn)
             self._outbox.actions.append(
                 Burst(frames, at.wall(until), turn, turn.as_parent, seconds, at.wall(begin))
             )
-
-    def _seconds(self, frames: Sequence[tuple[str, bytes]], turn: Turn) -> float:
-        """Give the time that a burst takes, which is that of its longest stream."""
-        streams: Counter[str] = Counter()
-        for grant in turn.duty.send:
-            streams[grant.peer] += grant.frames
-        longest = 0.0
-        for peer, group in groupby(frames, itemgetter(0)):
-            sizes, hop = [len(frame) for _, frame in group], self._neighbours.get(peer)
-            share = sorted(sizes)[-math.ceil(len(sizes) / (streams[peer] or 1)) :]
-            longest = max(longest, self._airtime(hop, share, turn) if hop else 0.0)
-        return longest
 
     def _frames(
         self,
@@ -336,7 +314,7 @@ class Transmitter:
         steady, resent = at.now.steady, link.resent
         supply = self._forwarder.supply(hop, link, router, steady)
         if isinstance(link, Link):
-            size = self._frame_bytes(hop)
+            size = self._radios.frame_bytes(hop)
             whole = self._neighbours.interface_of(hop).datagram_bytes is None
             frames = link.send(room, size, in_flight, supply, steady, single=whole)
         else:
@@ -361,54 +339,7 @@ class Transmitter:
         offer = self._clock.offer(Instant(steady + at.now.offset, steady)) if asked else None
         return [link.probe(encode_probe(microseconds(steady), echo, offer))]
 
-    def _room(self, hop: Neighbour, seconds: float, turn: Turn) -> int:
-        """Give the bytes that one stream carries in so long a part of a window."""
-        if mbps := self._neighbours.mbps(hop):
-            room = self._bytes_within(hop, seconds - airtime.ACCESS_SECONDS, mbps)
-            return min(room, turn.bytes or _MOST_BYTES)
-        share = min(max((seconds - airtime.ACCESS_SECONDS) / _unrated_seconds(turn), 0), 1)
-        return int(share * (turn.bytes or self._forwarder.slot_bytes))
-
-    def _in_flight(self, hop: Neighbour, turn: Turn) -> float:
-        if turn.answered:
-            return math.inf
-        mbps, seconds = self._neighbours.mbps(hop), turn.end - turn.start
-        return _WINDOWS_IN_FLIGHT * (turn.bytes or (mbps or airtime.LOWEST_MBPS) * seconds / 8e-6)
-
-    def _frame_bytes(self, hop: Neighbour) -> int:
-        largest = self._neighbours.interface_of(hop).datagram_bytes
-        if largest and isinstance(hop.link, Link):
-            return min(largest, hop.link.quality.frame_bytes)
-        return largest or MAX_SLOT_BYTES
-
-    def _bytes_within(self, hop: Neighbour, seconds: float, mbps: float) -> int:
-        return airtime.bytes_within(seconds, mbps, self._frame_bytes(hop))
-
-    def _first_free(self, hop: Neighbour, steady: float) -> float:
-        """Give the time at which frames handed over now would start."""
-        until, peer = self._busy.get(hop.interface, (-math.inf, ""))
-        joins = until > steady + airtime.ACCESS_SECONDS and peer == hop.name
-        return until if joins else max(until, steady) + airtime.ACCESS_SECONDS
-
-    def _occupy(
-        self, hop: Neighbour, frames: list[bytes], first: float, turn: Turn | None
-    ) -> float:
-        """Note for how long the frames keep the radio busy, and give the end."""
-        end = first + self._airtime(hop, [len(frame) for frame in frames], turn)
-        self._busy[hop.interface] = end, hop.name
-        return end
-
-    def _airtime(self, hop: Neighbour, sizes: list[int], turn: Turn | None) -> float:
-        if not (mbps := self._neighbours.mbps(hop)) and turn:
-            return _unrated_seconds(turn) * sum(sizes) / (turn.bytes or self._forwarder.slot_bytes)
-        return airtime.airtime(sum(sizes), len(sizes), mbps or airtime.LOWEST_MBPS)
-
 
 def _queue_of(grant: Grant, turn: Turn) -> Key | None:
     way = Way.DOWN if turn.duty.direction == "down" else Way.UP
     return (way, grant.router) if grant.router else None
-
-
-def _unrated_seconds(turn: Turn) -> float:
-    spare = turn.guard if turn.answered else 2 * airtime.MARGIN_SECONDS + airtime.ACCESS_SECONDS
-    return max(_UNRATED_SHARE * (turn.split - turn.start - spare), _TICK)

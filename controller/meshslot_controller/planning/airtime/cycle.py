@@ -65,7 +65,8 @@ class Costs(NamedTuple):
         )
 
     def without_margins(self, loose: Flags) -> "Costs":
-        return self._replace(fixed=self.fixed - 2 * self.rough * loose, rough=self.rough * ~loose)
+        rough = np.where(loose, 0.0, self.rough)
+        return Costs(self.fixed - 2 * self.rough * loose, self.per_byte, rough)
 
 
 class Tree:
