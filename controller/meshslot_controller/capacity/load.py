@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from meshslot_controller.control.windows import contended_links, open_seconds
+from meshslot_controller.control.links import open_seconds
+from meshslot_controller.control.windows import contended_links
 from meshslot_controller.planning import Mesh
 from meshslot_controller.planning.airtime import (
     Costs,
