@@ -1,5 +1,6 @@
 """Headless Chromium, driven through its DevTools pipe. It can reach nothing but 127.0.0.1."""
 
+import base64
 import contextlib
 import itertools
 import json
@@ -72,6 +73,10 @@ class Browser:
         self.call("Emulation.setDeviceMetricsOverride", **size)
         theme = {"name": "prefers-color-scheme", "value": scheme}
         self.call("Emulation.setEmulatedMedia", features=[theme])
+
+    def picture(self):
+        """Give what the window shows, as PNG."""
+        return base64.b64decode(self.call("Page.captureScreenshot")["data"])
 
     def evaluate(self, script):
         answer = self.call(

@@ -1,7 +1,7 @@
-// One round of the current batch: a row for each node, tree by tree, and a column for each slot.
+// One cycle of the current batch: a row for each node, tree by tree, against milliseconds.
 
 import { begin, explain, font, label, line, roundStep, shortened } from "./canvas.js";
-import { byId, counted, number, write } from "./text.js";
+import { byId, counted, ms, number, write } from "./text.js";
 
 const [TOP, BOTTOM] = [18, 18];
 const [NAMED_ROW, TALLEST_ROW] = [9, 26];
@@ -18,10 +18,10 @@ export function batchView(select) {
 
   return ({ status, batch, forest, focus }) => {
     const { pen, width, height, theme } = begin(canvas);
-    const all = batch ? forest.gateways.flatMap((id) => forest.subtree(id)) : [];
+    const all = batch && !batch.open ? forest.gateways.flatMap((id) => forest.subtree(id)) : [];
     const rows = all.filter((id) => focus?.has(id) ?? true);
-    write(byId("batch-facts"), batch ? facts(batch, status) : "");
-    write(byId("batch-note"), rows.length ? "" : whyEmpty(status, all));
+    write(byId("batch-facts"), batch ? facts(batch) : "");
+    write(byId("batch-note"), rows.length ? "" : whyEmpty(status, batch, all));
     cellAt = () => null;
     if (!rows.length) return;
 
@@ -29,26 +29,49 @@ export function batchView(select) {
     const named = new Set(tall >= NAMED_ROW ? rows : forest.gateways);
     const widthOf = (id) => pen.measureText(shortened(id)).width;
     const left = Math.round(Math.max(12, ...[...named].map(widthOf))) + 14;
-    const [wide, bottom] = [(width - left) / batch.slots, TOP + tall * rows.length];
-    const grid = { pen, theme, left, wide, tall, bottom, width };
+    const [period, bottom] = [batch.period_seconds * 1000, TOP + tall * rows.length];
+    const x = (time) => left + (time / period) * (width - left);
+    const grid = { pen, theme, left, x, period, tall, bottom, width };
+    const spans = spansOf(batch, forest);
     drawRows(grid, rows, named, forest);
-    drawSlots(grid, batch);
-    drawCells(grid, rows, batch, forest);
-    cellAt = (x, y) => {
+    drawAxis(grid, spans);
+    drawSpans(grid, rows, spans, forest);
+    cellAt = (across, y) => {
       const id = rows[Math.floor((y - TOP) / tall)];
-      return id === undefined ? null : { id, slot: Math.floor((x - left) / wide), batch };
+      const time = ((across - left) / (width - left)) * period;
+      return id === undefined ? null : { id, time, spans };
     };
   };
 }
 
-function facts(batch, status) {
-  const rounds = batch.rounds > 1 ? `, ${batch.rounds} rounds` : "";
-  const slots = counted(batch.slots, "slot");
-  return `no. ${number(batch.number)}: ${slots} of ${status.slot_ms} ms${rounds}`;
+/** Give a batch's windows, or the hops of its slots, in milliseconds. */
+function spansOf({ nodes, windows, transmissions, slot_edges_ms: edges }, forest) {
+  const span = (from, to, sender, receiver) => {
+    const down = forest.nodes.get(nodes[receiver])?.parent === nodes[sender];
+    return { from, to, sender: nodes[sender], receiver: nodes[receiver], down };
+  };
+  return [
+    ...windows.map(([from, length, ...ends]) => span(from, from + length, ...ends)),
+    ...transmissions.map(([slot, sender, receiver, router, frames]) => ({
+      ...span(edges[slot], edges[slot + 1], sender, receiver),
+      router: nodes[router],
+      frames,
+    })),
+  ];
 }
 
-function whyEmpty(status, all) {
+function facts(batch) {
+  const name = `batch ${number(batch.number)}`;
+  if (batch.open) return `${name}: open time`;
+  const { length } = batch.windows;
+  const parts = length ? counted(length, "window") : counted(batch.slots, "slot");
+  const rounds = batch.rounds > 1 ? `, ${batch.rounds} times` : "";
+  return `${name}: ${parts} in ${ms(batch.period_seconds)}${rounds}`;
+}
+
+function whyEmpty(status, batch, all) {
   if (status.role !== "leader") return "Only the leader plans batches.";
+  if (batch?.open) return "No links contend, so all time is open and nodes send as on plain Wi-Fi.";
   return all.length ? "No scheduled node matches." : "Nothing is scheduled.";
 }
 
@@ -66,50 +89,48 @@ function drawRows({ pen, theme, left, tall, width }, rows, named, forest) {
   });
 }
 
-function drawSlots({ pen, theme, left, wide, bottom, width }, { slots, downlink_slots: turn }) {
+function drawAxis({ pen, theme, left, x, period, bottom, width }, spans) {
   pen.font = font(11);
-  const step = roundStep(slots, (width - left) / 40);
-  for (let slot = step; slot <= slots; slot += step) {
-    const x = Math.min(left + (slot - 0.5) * wide, width - 12);
-    label(pen, String(slot), x, bottom + 11, theme.muted, "center");
+  const step = roundStep(period, (width - left) / 50);
+  for (let time = 0; time <= period; time += step) {
+    line(pen, [[x(time), TOP], [x(time), bottom + 3]], theme.rule);
+    const align = !time ? "left" : x(time) > width - 14 ? "right" : "center";
+    label(pen, number(time), x(time), bottom + 11, theme.muted, align);
   }
-  label(pen, "slot", left - 6, bottom + 11, theme.muted, "right");
-  if (turn > 0) label(pen, "downlink", left, 7, theme.muted);
-  if (turn < slots) label(pen, "uplink", width, 7, theme.muted, "right");
-  const x = left + turn * wide;
-  if (turn > 0 && turn < slots) line(pen, [[x, TOP - 4], [x, bottom]], theme.muted);
+  label(pen, "ms", left - 6, bottom + 11, theme.muted, "right");
+  const [down, up] = [true, false].map((way) => spans.some((span) => span.down === way));
+  if (down) label(pen, "downlink", left, 7, theme.muted);
+  if (up) label(pen, "uplink", width, 7, theme.muted, "right");
 }
 
-function drawCells({ pen, theme, left, wide, tall }, rows, batch, forest) {
+function drawSpans({ pen, theme, x, tall }, rows, spans, forest) {
   const rowOf = new Map(rows.map((id, row) => [id, row]));
-  // Sets, as a node may carry the frames of several routers in one slot.
-  const [sends, receives] = [0, 1].map(() => rows.map(() => new Set()));
-  for (const [slot, sender, receiver] of batch.transmissions) {
-    sends[rowOf.get(batch.nodes[sender])]?.add(slot);
-    receives[rowOf.get(batch.nodes[receiver])]?.add(slot);
-  }
-  const [across, down] = [wide, tall].map((size) => (size > 4 ? size - 1 : Math.max(size, 1)));
-  for (const [slots, alpha] of [[receives, RECEIVING], [sends, 1]]) {
+  const inset = (size) => (size > 4 ? size - 1 : Math.max(size, 1));
+  for (const [end, alpha] of [["receiver", RECEIVING], ["sender", 1]]) {
     pen.globalAlpha = alpha;
-    rows.forEach((id, row) => {
-      pen.fillStyle = forest.colour(id, theme.tone);
-      for (const slot of slots[row]) {
-        pen.fillRect(left + slot * wide + 0.5, TOP + row * tall + 0.5, across, down);
-      }
-    });
+    // A node may carry the frames of several routers at one time, which must not look darker.
+    const drawn = new Set();
+    for (const span of spans) {
+      const row = rowOf.get(span[end]);
+      if (row === undefined || drawn.has(`${row} ${span.from}`)) continue;
+      drawn.add(`${row} ${span.from}`);
+      pen.fillStyle = forest.colour(span[end], theme.tone);
+      const across = inset(x(span.to) - x(span.from));
+      pen.fillRect(x(span.from) + 0.5, TOP + row * tall + 0.5, across, inset(tall));
+    }
   }
 }
 
 function describe(cell) {
-  if (!cell || cell.slot < 0) return cell && [cell.id];
-  const { nodes, transmissions, downlink_slots: turn } = cell.batch;
-  const me = nodes.indexOf(cell.id);
-  const lines = transmissions
-    .filter(([slot, sender, receiver]) => slot === cell.slot && (sender === me || receiver === me))
-    .map(([slot, sender, receiver, router, frames]) => {
-      const cargo = `${counted(frames, "frame")} ${slot < turn ? "for" : "of"} ${nodes[router]}`;
-      return `${nodes[sender]} → ${nodes[receiver]}: ${cargo}`;
+  if (!cell || cell.time < 0) return cell && [cell.id];
+  const { id, time, spans } = cell;
+  const lines = spans
+    .filter((span) => span.from <= time && time < span.to)
+    .filter(({ sender, receiver }) => sender === id || receiver === id)
+    .map(({ sender, receiver, from, to, down, router, frames }) => {
+      const cargo = frames ? `: ${counted(frames, "frame")} ${down ? "for" : "of"} ${router}` : "";
+      return `${sender} → ${receiver}, ${ms((to - from) / 1000)}${cargo}`;
     });
   if (lines.length > MOST_LINES) lines.splice(MOST_LINES, Infinity, "…");
-  return [`${cell.id}, slot ${cell.slot + 1}`, ...(lines.length ? lines : ["idle"])];
+  return [`${id}, at ${ms(time / 1000)}`, ...(lines.length ? lines : ["no window"])];
 }

@@ -1,6 +1,6 @@
 // The trees in a status, and which nodes the reader wants to see.
 
-import { stateOf } from "./text.js";
+import { serviceOf, stateOf } from "./text.js";
 
 // Red is left for faults. After the first few, steps of the golden ratio keep hues apart.
 const HUES = [258, 150, 325, 62, 200, 108, 292];
@@ -35,7 +35,9 @@ export class Forest {
   focus(search, selected) {
     if (search) {
       const wanted = fold(search);
-      const matches = (node) => fold(node.id).includes(wanted) || stateOf(node) === wanted;
+      const words = (node) =>
+        [stateOf(node), serviceOf(node), node.link?.bottleneck && "bottleneck"];
+      const matches = (node) => fold(node.id).includes(wanted) || words(node).includes(wanted);
       return new Set([...this.nodes.values()].filter(matches).map((node) => node.id));
     }
     if (!this.nodes.has(selected)) return null;

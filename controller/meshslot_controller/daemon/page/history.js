@@ -1,9 +1,14 @@
 // The makespan of the last batches, against their lower bound and the paper planner's.
 
 import { begin, explain, label, line, roundStep } from "./canvas.js";
-import { byId, number, timeOfDay, write } from "./text.js";
+import { byId, ms, number, timeOfDay, write } from "./text.js";
 
-const [LEFT, TOP, RIGHT, BOTTOM] = [36, 6, 4, 18];
+const [LEFT, TOP, RIGHT, BOTTOM] = [42, 6, 4, 18];
+
+/** In milliseconds. The paper planner's is known in slots, and so is drawn in proportion. */
+const makespan = (batch) => batch.makespan_seconds * 1000;
+const bound = (batch) => batch.lower_bound_seconds * 1000;
+const paper = (batch) => (makespan(batch) * batch.paper_makespan) / (batch.makespan || 1);
 
 export function historyView() {
   const canvas = byId("history");
@@ -18,33 +23,33 @@ export function historyView() {
 
     const from = Math.min(...batches.map((batch) => batch.start));
     const span = Math.max(...batches.map((batch) => batch.end)) - from;
-    const peak = Math.max(1, ...batches.flatMap((batch) => [batch.makespan, batch.paper_makespan]));
+    const peak = Math.max(1, ...batches.flatMap((batch) => [makespan(batch), paper(batch)]));
     const step = roundStep(peak, 5);
     const top = Math.ceil(peak / step) * step;
     const x = (time) => LEFT + ((time - from) / span) * (width - LEFT - RIGHT);
-    const y = (slots) => TOP + (1 - slots / top) * (height - TOP - BOTTOM);
+    const y = (value) => TOP + (1 - value / top) * (height - TOP - BOTTOM);
     const middle = (batch) => x((batch.start + batch.end) / 2);
 
-    for (let slots = 0; slots <= top; slots += step) {
-      line(pen, [[LEFT, y(slots)], [width - RIGHT, y(slots)]], theme.rule);
-      label(pen, number(slots), LEFT - 6, y(slots), theme.muted, "right");
+    for (let value = 0; value <= top; value += step) {
+      line(pen, [[LEFT, y(value)], [width - RIGHT, y(value)]], theme.rule);
+      label(pen, number(value), LEFT - 6, y(value), theme.muted, "right");
     }
     for (const [share, align] of [[0, "left"], [0.5, "center"], [1, "right"]]) {
       const time = from + share * span;
       label(pen, timeOfDay(time), x(time), height - 6, theme.muted, align);
     }
     const series = [
-      ["paper_makespan", theme.muted, 1.2, [4, 3]],
-      ["makespan", theme.accent, 2.4, []],
-      ["lower_bound", theme.good, 1.2, []],
+      [paper, theme.muted, 1.2, [4, 3]],
+      [makespan, theme.accent, 2.4, []],
+      [bound, theme.good, 1.2, []],
     ];
     // No line crosses the time in which another controller led.
     for (const epoch of new Set(batches.map((batch) => batch.epoch))) {
       const term = batches.filter((batch) => batch.epoch === epoch);
       const [first, last] = [term[0], term.at(-1)];
-      for (const [key, colour, thickness, dashes] of series) {
-        const points = term.map((batch) => [middle(batch), y(batch[key])]);
-        const ends = [[x(first.start), y(first[key])], [x(last.end), y(last[key])]];
+      for (const [read, colour, thickness, dashes] of series) {
+        const points = term.map((batch) => [middle(batch), y(read(batch))]);
+        const ends = [[x(first.start), y(read(first))], [x(last.end), y(read(last))]];
         pen.setLineDash(dashes);
         line(pen, [ends[0], ...points, ends[1]], colour, thickness);
       }
@@ -57,6 +62,7 @@ export function historyView() {
 const describe = (batch) =>
   batch && [
     `batch ${number(batch.number)} at ${timeOfDay(batch.start)}`,
-    `makespan ${batch.makespan}, lower bound ${batch.lower_bound}, paper ${batch.paper_makespan}`,
+    `makespan ${ms(batch.makespan_seconds)}, lower bound ${ms(batch.lower_bound_seconds)}`,
+    `in slots ${batch.makespan}, lower bound ${batch.lower_bound}, paper ${batch.paper_makespan}`,
     `planned in ${number(batch.planning_seconds * 1000)} ms`,
   ];

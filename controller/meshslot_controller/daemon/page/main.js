@@ -4,7 +4,7 @@ import { batchView } from "./batch.js";
 import { Forest } from "./forest.js";
 import { historyView } from "./history.js";
 import { mapView } from "./map.js";
-import { showCondition, showTiles } from "./summary.js";
+import { showCondition, showProblems, showTiles } from "./summary.js";
 import { tableView } from "./table.js";
 import { byId, printable, write } from "./text.js";
 
@@ -25,6 +25,7 @@ const state = {
 };
 const search = byId("search");
 const views = [
+  showProblems,
   showTiles,
   mapView(select),
   historyView(),

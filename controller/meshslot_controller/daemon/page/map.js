@@ -3,7 +3,8 @@
 import { Camera } from "./camera.js";
 import { begin, explain, font, label, line, shortened } from "./canvas.js";
 import {
-  append, byId, clockOf, counted, fill, notesOf, printable, stateOf, write,
+  append, byId, clockOf, counted, fill, mbps, ms, notesOf, percent, printable, serviceOf, stateOf,
+  write,
 } from "./text.js";
 
 const MARGIN = 18;
@@ -26,7 +27,7 @@ export function mapView(select) {
     if (!camera.dragged) select(nodeAt(event.offsetX, event.offsetY)?.id ?? null);
   });
 
-  function draw({ map, mapFailed, forest, focus }) {
+  function draw({ status, map, mapFailed, forest, focus }) {
     const { pen, width, height, theme } = begin(canvas);
     const points = fit(map.nodes, width, height).map((point) => camera.project(point));
     const places = new Map(map.nodes.map(([id], index) => [id, points[index]]));
@@ -44,7 +45,15 @@ export function mapView(select) {
       pen.globalAlpha = lit ? 1 : DIMMED;
       const colour = forest.colour(node.id, theme.tone);
       line(pen, [at, places.get(node.parent)], colour, Math.max(radius * 0.4, 1.1));
+      if (node.link?.bottleneck) diamond(pen, middleOf([at, places.get(node.parent)]), theme);
     }
+    pen.globalAlpha = 1;
+    pen.setLineDash([3, 3]);
+    for (const { node, peer } of status.failing_links) {
+      const ends = [places.get(node), places.get(peer)];
+      if (ends.every(Boolean)) line(pen, ends, theme.bad, 1.6);
+    }
+    pen.setLineDash([]);
     shown.sort((a, b) => weight(a) - weight(b));
     for (const { node, at, lit } of shown) {
       pen.globalAlpha = lit ? 1 : DIMMED;
@@ -82,6 +91,13 @@ function fit(nodes, width, height) {
   const scales = most.map((scale) => Math.min(scale, 1.6 * Math.min(...most)));
   const place = (value, axis) => size[axis] / 2 + (value - spans[axis] / 2) * scales[axis];
   return points.map((point) => point.map(place));
+}
+
+function diamond(pen, [x, y], theme) {
+  pen.beginPath();
+  for (const [dx, dy] of [[0, -6], [6, 0], [0, 6], [-6, 0]]) pen.lineTo(x + dx, y + dy);
+  pen.fillStyle = theme.bad;
+  pen.fill();
 }
 
 /** Faults differ in shape as well as in colour. */
@@ -134,10 +150,23 @@ function name(pen, inView, radius, width, theme) {
 function describe(node) {
   if (!node) return null;
   const way = node.parent && `${counted(node.hops, "hop")} from ${node.served_by}`;
+  const { traffic, link } = node;
+  const felt = traffic && [
+    `${mbps(traffic.down_mbps)} Mbit/s down, ${mbps(traffic.up_mbps)} up`,
+    traffic.delay_seconds !== null && `delay ${ms(traffic.delay_seconds)}`,
+    `loss ${percent(traffic.loss, 1)}`,
+  ];
+  const hop = link && [
+    `link to ${node.parent}`,
+    link.mbps && `${link.mbps} Mbit/s`,
+    link.airtime !== null && `airtime ${percent(link.airtime)}`,
+    link.bottleneck && "a bottleneck",
+  ];
+  const role = node.gateway ? "gateway" : "router";
   return [
     node.id,
-    `${node.gateway ? "gateway" : "router"}, ${stateOf(node)}, clock ${clockOf(node)}`,
-    ...(way ? [`${way}, parent ${node.parent}`] : []),
+    `${role}, ${stateOf(node)}, ${serviceOf(node)}, clock ${clockOf(node)}`,
+    ...[[way], felt, hop].map((parts) => parts?.filter(Boolean).join(", ")).filter(Boolean),
     `queue ${node.backlog_down} down, ${node.backlog_up} up`,
     ...notesOf(node),
   ];

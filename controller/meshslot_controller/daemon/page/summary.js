@@ -1,7 +1,10 @@
-// The header, the banner and the tiles: whether all is well, at a glance.
+// The header, the banner, the problems and the tiles: whether all is well, at a glance.
 
-import { append, byId, counted, fill, number, printable, timeOfDay, write } from "./text.js";
+import {
+  append, byId, clockOf, counted, fill, mbps, ms, number, percent, printable, timeOfDay, write,
+} from "./text.js";
 
+const MOST_PROBLEMS = 4;
 const ROLES = { leader: "leader", standby: "standby", disconnected: "no broker" };
 
 /** Say what state the controller is in. `status` is null until it has answered once. */
@@ -40,34 +43,60 @@ function banner(status, answering, answeredAt, paused) {
   return null;
 }
 
-export function showTiles({ status, batch, forest }) {
-  const { nodes, executed } = status;
-  const total = (values) => values.reduce((sum, value) => sum + value, 0);
-  const [down, up] = ["backlog_down", "backlog_up"].map((key) => total(nodes.map((n) => n[key])));
-  const served = nodes.filter((node) => node.state === "ok").length;
-  const errors = nodes.filter((n) => n.state !== "down").map((n) => n.clock_error_seconds);
-  const worst = errors.includes(null) ? Infinity : Math.max(0, ...errors) * 1000;
-  const tiles = [
+const total = (values) => values.reduce((sum, value) => sum + value, 0);
+
+const greatest = (nodes, read) =>
+  nodes.filter((node) => read(node) > 0).sort((a, b) => read(b) - read(a))[0];
+
+function serviceTiles({ nodes, executed, dropped }) {
+  const served = nodes.filter((node) => !node.reason).length;
+  const count = (service) => number(nodes.filter((node) => node.service === service).length);
+  const routers = nodes.filter((node) => node.traffic);
+  const [down, up] = ["down_mbps", "up_mbps"].map((k) => total(routers.map((n) => n.traffic[k])));
+  const slowest = greatest(routers, (node) => node.traffic.delay_seconds);
+  const full = nodes.filter((node) => node.link?.bottleneck);
+  const busiest = greatest(full.length ? full : nodes, (node) => node.link?.airtime);
+  const others = full.length > 1 ? ` and ${number(full.length - 1)} more` : "";
+  return [
     {
       title: "Nodes served",
       value: `${number(served)} of ${number(nodes.length)}`,
-      detail: counted(forest.gateways.length, "gateway"),
+      detail: `${count("scheduled")} scheduled, ${count("open")} open`,
       warn: served < nodes.length,
     },
     {
-      title: "Makespan",
-      value: batch ? counted(batch.makespan, "slot") : "–",
-      detail: batch ? `bound ${batch.lower_bound}, paper ${batch.paper_makespan}` : "no batch",
+      title: "Mbit/s",
+      value: routers.length ? mbps(down + up) : "–",
+      detail: `${mbps(down)} down, ${mbps(up)} up`,
     },
     {
-      title: "Frames queued",
-      value: number(down + up),
-      detail: `${number(down)} down, ${number(up)} up`,
+      title: "Longest delay",
+      value: slowest ? ms(slowest.traffic.delay_seconds) : "–",
+      detail: slowest ? `to ${slowest.id}` : "no packets arrive",
+    },
+    {
+      title: full.length ? "Bottleneck's airtime" : "Busiest link's airtime",
+      value: busiest ? percent(busiest.link.airtime) : "–",
+      detail: busiest ? `${busiest.id} to ${busiest.parent}${others}` : "none is loaded",
+      warn: full.length > 0,
     },
     {
       title: "Packets delivered",
       value: number(executed.packets_delivered),
-      detail: `${number(total(Object.values(status.dropped)))} dropped`,
+      detail: `${number(total(Object.values(dropped)))} dropped`,
+    },
+  ];
+}
+
+function scheduleTiles({ nodes, executed }, batch) {
+  const strain = (node) => (node.clock_error_seconds ?? Infinity) / node.clock_limit_seconds;
+  const live = nodes.filter((node) => node.state !== "down");
+  const worst = greatest(live, strain) ?? live[0];
+  return [
+    {
+      title: "Makespan",
+      value: batch ? ms(batch.makespan_seconds) : "–",
+      detail: batch ? `bound ${ms(batch.lower_bound_seconds)}` : "no batch",
     },
     {
       title: "Late tables",
@@ -76,11 +105,15 @@ export function showTiles({ status, batch, forest }) {
     },
     {
       title: "Worst clock",
-      value: !errors.length ? "–" : worst < Infinity ? `±${worst.toFixed(2)} ms` : "no sync",
-      detail: `guard ${status.guard_ms} ms`,
-      warn: worst > status.guard_ms,
+      value: worst ? clockOf(worst) : "–",
+      detail: worst ? `limit ${ms(worst.clock_limit_seconds)}` : "no node",
+      warn: worst && strain(worst) > 1,
     },
   ];
+}
+
+export function showTiles({ status, batch }) {
+  const tiles = [...serviceTiles(status), ...scheduleTiles(status, batch)];
   const make = (list) => {
     const tile = append(list, "div");
     for (const tag of ["dt", "dd", "dd"]) append(tile, tag);
@@ -89,6 +122,28 @@ export function showTiles({ status, batch, forest }) {
   fill(byId("tiles"), tiles, make, ({ children }, { title, value, detail, warn }) => {
     write(children[0], title);
     write(children[1], value, warn ? "warning" : "");
-    write(children[2], detail);
+    write(children[2], printable(detail));
+  });
+}
+
+/** List why nodes are not served, and then what else is wrong. */
+export function showProblems({ status, focus }) {
+  const nodes = status.nodes.filter((node) => focus?.has(node.id) ?? true);
+  const failures = Object.entries(status.scheduler_failures).filter(([, count]) => count);
+  const fallback = ([why, count]) =>
+    `Algo-PB stood in for your scheduler ${counted(count, "time")}: ${why}.`;
+  // A cause comes before the routers that only depend on it.
+  const depends = (node) => node.reason.includes(" depends on ");
+  const unserved = [...nodes, ...(focus ? [] : status.unreported)].filter((node) => node.reason);
+  const all = [
+    ...unserved.sort((a, b) => depends(a) - depends(b)).map((node) => [node.reason, "fault"]),
+    ...failures.map((failure) => [fallback(failure), "warning"]),
+    ...nodes.flatMap((node) => node.warnings.map((text) => [text, "warning"])),
+  ];
+  const rest = `And ${number(all.length - MOST_PROBLEMS)} more, in the table's notes.`;
+  if (all.length > MOST_PROBLEMS) all.splice(MOST_PROBLEMS, Infinity, [rest, ""]);
+  byId("problems").hidden = !all.length;
+  fill(byId("problems"), all, (list) => append(list, "li"), (item, [text, style]) => {
+    write(item, printable(text), style);
   });
 }

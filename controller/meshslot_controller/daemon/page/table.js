@@ -1,6 +1,9 @@
-// Each node's state, queues and clock, a page at a time.
+// Each node's state, traffic, link and clock, a page at a time.
 
-import { append, byId, clockOf, fill, notesOf, number, printable, stateOf, write } from "./text.js";
+import {
+  append, byId, clockOf, fill, mbps, ms, notesOf, number, percent, printable, serviceOf, stateOf,
+  write,
+} from "./text.js";
 
 const PAGE_ROWS = 50;
 const URGENCY = ["down", "bad_clock", "unreachable", "ok"];
@@ -10,38 +13,45 @@ const names = (title, key) => ({
   title,
   text: (node) => printable(node[key] ?? "–"),
   rank: (node) => node[key] ?? "",
-  style: "name",
+  style: () => "name",
 });
-const numbers = (title, key) => ({
+const numbers = (title, read, format = number, style = () => "") => ({
   title,
-  text: (node) => (node[key] === null ? "–" : number(node[key])),
-  rank: (node) => node[key] ?? -1,
-  style: "number",
+  text: (node) => ((read(node) ?? null) === null ? "–" : format(read(node), node)),
+  rank: (node) => read(node) ?? -1,
+  style: (node) => `number ${style(node)}`,
+  isNumber: true,
 });
 const COLUMNS = [
   names("Node", "id"),
   {
     title: "State",
     text: stateOf,
-    rank: (node) => 2 * URGENCY.indexOf(node.state) + !notesOf(node).length,
+    rank: (node) => 8 * !node.reason + 2 * URGENCY.indexOf(node.state) + !notesOf(node).length,
+    style: (node) => node.state,
   },
-  numbers("Queue down", "backlog_down"),
-  numbers("Queue up", "backlog_up"),
-  {
-    title: "Clock error",
-    text: clockOf,
-    rank: (node) => node.clock_error_seconds ?? Number.MAX_VALUE,
-    style: "number",
-  },
-  names("Gateway", "served_by"),
+  { title: "Service", text: serviceOf, rank: serviceOf, style: (node) => node.service },
+  numbers("Mbit/s down", (node) => node.traffic?.down_mbps, mbps),
+  numbers("Mbit/s up", (node) => node.traffic?.up_mbps, mbps),
+  numbers("Delay", (node) => node.traffic?.delay_seconds, ms),
+  numbers("Loss", (node) => node.traffic?.loss, (loss) => percent(loss, 1)),
+  numbers("Queue", (node) => node.backlog_down + node.backlog_up),
   names("Parent", "parent"),
-  numbers("Hops", "hops"),
-  numbers("Antennas", "antennas"),
+  numbers("Hops", (node) => node.hops),
+  numbers("Link Mbit/s", (node) => node.link?.mbps, String),
+  numbers("Link loss", (node) => node.link?.loss, (loss) => percent(loss)),
+  numbers(
+    "Airtime",
+    (node) => node.link?.airtime,
+    (share, node) => `${node.link.bottleneck ? "◆ " : ""}${percent(share)}`,
+    (node) => (node.link?.bottleneck ? "bottleneck" : ""),
+  ),
+  numbers("Clock", (node) => node.clock_error_seconds ?? Number.MAX_VALUE, (_, n) => clockOf(n)),
   {
     title: "Notes",
-    text: (node) => notesOf(node).join("; "),
+    text: (node) => printable(notesOf(node).join(" ")),
     rank: (node) => -notesOf(node).length,
-    style: "warning",
+    style: () => "notes warning",
   },
 ];
 
@@ -51,10 +61,10 @@ export function tableView(select, redraw) {
 
   const headings = COLUMNS.map((column) => {
     const heading = append(table.tHead.rows[0], "th");
-    heading.classList.toggle("number", column.style === "number");
+    heading.classList.toggle("number", Boolean(column.isNumber));
     write(append(heading, "button"), column.title);
     heading.addEventListener("click", () => {
-      descending = column === sorted ? !descending : column.style === "number";
+      descending = column === sorted ? !descending : Boolean(column.isNumber);
       [sorted, page] = [column, 0];
       redraw();
     });
@@ -69,7 +79,8 @@ export function tableView(select, redraw) {
 
   function makeRow(body) {
     const row = append(body, "tr");
-    const button = append(COLUMNS.map(() => append(row, "td"))[0], "button");
+    for (const { title } of COLUMNS) append(row, "td").dataset.title = title;
+    const button = append(row.cells[0], "button");
     button.addEventListener("click", () => select(button.value));
     return row;
   }
@@ -96,7 +107,7 @@ export function tableView(select, redraw) {
     fill(table.tBodies[0], rows, makeRow, (row, node) => {
       const button = row.querySelector("button");
       COLUMNS.forEach(({ text, style }, place) => {
-        write(place ? row.cells[place] : button, text(node), style ?? node.state);
+        write(place ? row.cells[place] : button, text(node), style(node));
       });
       [button.value, button.title] = [node.id, printable(node.id)];
       button.style.setProperty("--tree", forest.colour(node.id));

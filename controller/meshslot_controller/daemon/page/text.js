@@ -14,17 +14,24 @@ export const printable = (name) =>
 
 export const stateOf = (node) => node.state.replace("_", " ");
 
+export const serviceOf = (node) => node.service.replace("_", " ");
+
+export const ms = (seconds) =>
+  `${seconds < 0.01 ? (seconds * 1000).toFixed(1) : number(seconds * 1000)} ms`;
+
+export const mbps = (value) => (value < 100 ? value.toFixed(2) : number(value));
+
+export const percent = (share, digits = 0) => `${(share * 100).toFixed(digits)}%`;
+
 export const clockOf = ({ clock_error_seconds: error }) =>
   error === null ? "no sync" : `±${(error * 1000).toFixed(2)} ms`;
 
 export function notesOf(node) {
-  const skew = node.clock_skew_seconds;
   return [
-    node.state === "down" && `last heard ${number(node.silent_seconds)} s ago`,
-    node.state === "bad_clock" && Math.abs(skew) >= 1 && `its clock is ${number(skew)} s off`,
-    node.id_conflict && "two agents have this id",
-    ...node.prefix_conflicts.map((prefix) => `another node owns ${prefix}`),
-    !node.config_ok && "its last reload failed",
+    node.reason,
+    ...node.warnings,
+    node.state === "down" && `Last heard ${number(node.silent_seconds)} s ago.`,
+    !node.config_ok && "Its last reload failed.",
   ].filter(Boolean);
 }
 
