@@ -12,7 +12,7 @@ groups:
         for: 30s
         labels: {severity: critical}
         annotations:
-          summary: "No controller leads {{ $labels.mesh }}, so the mesh carries nothing."
+          summary: "No controller leads {{ $labels.mesh }}, so nothing is scheduled."
 
       - alert: MeshslotSeveralLeaders
         expr: sum by (mesh) (meshslot_leader) > 1
@@ -70,18 +70,27 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "Nodes in {{ $labels.mesh }} that a bad clock keeps silent: {{ $value }}."
+          summary: "Nodes in {{ $labels.mesh }} with a clock too bad for windows: {{ $value }}."
 
       - alert: MeshslotClockNearGuard
         expr: |
           max by (mesh, node) (meshslot_clock_error_seconds)
-            / on (mesh) group_left min by (mesh) (meshslot_guard_seconds) > 0.8
+            / min by (mesh, node) (meshslot_clock_limit_seconds) > 0.8
         for: 5m
         labels: {severity: info}
         annotations:
           summary: >-
             The clock error of {{ $labels.node }} in {{ $labels.mesh }} is
-            {{ $value | humanizePercentage }} of the guard time.
+            {{ $value | humanizePercentage }} of its limit.
+
+      - alert: MeshslotLinkFailing
+        expr: max by (mesh, node, peer) (meshslot_link_failing) == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            The link between {{ $labels.node }} and {{ $labels.peer }} in {{ $labels.mesh }}
+            loses data.
 
       - alert: MeshslotConflict
         expr: max by (mesh, kind) (meshslot_conflicts) > 0

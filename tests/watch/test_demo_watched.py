@@ -10,6 +10,7 @@ import pytest
 
 from meshslot_controller.formats import to_netjson
 from meshslot_controller.planning import Link, Mesh, Node
+from meshslot_protocol.messages import Neighbour
 from support.in_process import ROOT, meshslot
 from support.programs import (
     SCRIPTS,
@@ -20,7 +21,7 @@ from support.programs import (
     require,
     running,
 )
-from support.watched import HOSTILE, samples
+from support.watched import HOSTILE, busy, samples, served
 
 GATEWAY, *ROUTERS = HOSTILE
 MESH = "<i>a/b+#</i> ü"
@@ -28,23 +29,34 @@ DASHBOARD = json.loads((ROOT / "deploy/grafana/dashboards/meshslot.json").read_t
 ALERTS = ROOT / "deploy/prometheus/alerts.yml"
 
 
-def prometheus_config(target):
+def prometheus_config(*targets):
     """The shipped one, but for its targets and its pace."""
     text = ALERTS.with_name("prometheus.yml").read_text().replace("alerts.yml", str(ALERTS))
-    text, changed = re.subn(r"targets: .*", f'targets: ["{target}"]', text)
+    text, changed = re.subn(r"targets: .*", f"targets: {json.dumps(targets)}", text)
     assert changed == 1
     return re.sub(r"_interval: \w+", "_interval: 1s", text)
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
+def wifi():
+    """A second mesh for the same Prometheus, with what the demo lacks."""
+    watched = busy()
+    watched.says["C"]["neighbours"].append(Neighbour(id="B", failing=True, failed_loss=0.7))
+    watched.next_batch()
+    with served(watched) as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory, wifi):
     folder, prometheus = tmp_path_factory.mktemp("demo"), require("prometheus")
     controller, api = (f"127.0.0.1:{free_port()}" for _ in range(2))
     links = [*map(Link, HOSTILE, ROUTERS), Link(GATEWAY, ROUTERS[-1], usable=False)]
     mesh = Mesh([Node(name, name == GATEWAY, antennas=2) for name in HOSTILE], links)
     (folder / "mesh.json").write_text(json.dumps(to_netjson(mesh)))
     (folder / "demo.toml").write_text(f'mesh = "{MESH}"\nhttp = "{controller}"\n')
-    (folder / "prometheus.yml").write_text(prometheus_config(controller))
+    wifi_address = wifi.url.removeprefix("http://")
+    (folder / "prometheus.yml").write_text(prometheus_config(controller, wifi_address))
     options = "--config", folder / "demo.toml", "--slot-ms", 20, "--json"
     with (
         running(
@@ -80,7 +92,7 @@ def test_names_stay_text_on_the_page(demo, page):
     assert sorted(page.texts("#nodes td:first-child")) == sorted(HOSTILE)
     assert page.texts("#mesh, #trees button") == [MESH, f"{GATEWAY} · 4 routers"]
     page.point("#batch", 0.5, 0.05)
-    assert page.texts("#tip")[0].startswith(f"{GATEWAY}, slot ")
+    assert page.texts("#tip")[0].startswith(f"{GATEWAY}, at ")
     assert not page.texts("b, #mesh *")
     for name in HOSTILE:
         page.type("#search", name)
@@ -116,8 +128,8 @@ def test_plan_reads_the_topology_back(demo, tmp_path):
 
 
 def test_every_query_of_the_dashboard_has_data(demo):
-    assert eventually(lambda: ask(demo, "label/mesh/values")) == [MESH]
-    assert set(eventually(lambda: ask(demo, "label/node/values"))) == set(HOSTILE)
+    eventually(lambda: set(ask(demo, "label/mesh/values")) == {MESH, "default"})
+    eventually(lambda: set(ask(demo, "label/node/values")) == {*HOSTILE, *"sABC"})
     queries = [one["expr"] for panel in DASHBOARD["panels"] for one in panel.get("targets", ())]
     assert len(queries) > 30
 
@@ -130,6 +142,20 @@ def test_every_query_of_the_dashboard_has_data(demo):
         print(query)  # so that a failure names it
         eventually(lambda query=query: has_data(query, MESH), 20)
         assert not has_data(query, "another mesh")
+
+
+@pytest.mark.parametrize(
+    ("title", "marks"),
+    [
+        ("Airtime of links", {"As": ", bottleneck", "BA": ", bottleneck", "Cs": None}),
+        ("Loss on links", {"As": None, "BA": None, "BC": ", failing", "Cs": None}),
+    ],
+)
+def test_the_dashboard_marks_links(demo, title, marks):
+    (panel,) = (panel for panel in DASHBOARD["panels"] if panel["title"] == title)
+    query = panel["targets"][0]["expr"].replace("$mesh", "default")
+    found = [one["metric"] for one in eventually(lambda: ask(demo, "query", query=query)["result"])]
+    assert {one["node"] + one["peer"]: one.get("mark") for one in found} == marks
 
 
 def test_every_rule_runs_on_metrics_that_exist(demo):

@@ -1,11 +1,13 @@
 """Which series a controller has, through its core in virtual time."""
 
+import pytest
+
 from meshslot_protocol.messages import Executed, Queue
 from support.in_process import ROOT
 from support.meshes import sketch
 from support.metrics_page import COMMAND, metrics_page
 from support.programs import assert_promtool_accepts
-from support.watched import Watched, samples
+from support.watched import Watched, busy, samples
 
 
 def leading(links="s-A A-B s2-C", **settings):
@@ -55,6 +57,52 @@ def test_each_fault_that_an_alert_needs_shows():
     assert samples(text, "meshslot_conflicts") == {"id": 0, "prefix": 1}
     assert samples(text, "meshslot_agents_with_bad_config") == {None: 1}
     assert samples(text, "meshslot_config_ok") == {None: 0}
+
+
+def test_each_router_has_its_rate_delay_and_loss():
+    text = busy().scrape()
+    rates = samples(text, "meshslot_router_bytes_per_second")
+    assert (rates["down", "B"], rates["up", "B"], rates["down", "C"]) == (480_000, 7_500, 0)
+    assert samples(text, "meshslot_router_delay_seconds") == {"A": 0.02, "B": 0.045}
+    assert samples(text, "meshslot_router_loss_ratio") == {"A": 0, "B": 0.025, "C": 0}
+    assert_promtool_accepts(text)
+
+
+def test_a_links_airtime_is_that_of_its_windows_and_an_idle_link_is_no_bottleneck():
+    watched = busy()
+    text, period = watched.scrape(), watched.tables["B"].period
+    sent = [w for n in "AB" for w in watched.tables[n].windows if w.send[0].peer in "AB"]
+    airtime = samples(text, "meshslot_link_airtime_ratio")
+    assert airtime["B", "A"] == pytest.approx(sum(w.length for w in sent) / period, abs=0.02)
+    full = samples(text, "meshslot_link_bottleneck")
+    assert full == {("A", "s"): 1, ("B", "A"): 1, ("C", "s"): 0}
+    makespan, bound = (samples(text, f"meshslot_{n}_seconds") for n in ("makespan", "lower_bound"))
+    assert 0 < bound[None] < makespan[None] < period / 1e6
+
+
+def test_in_slots_airtime_is_that_of_the_duties_and_only_saturation_makes_a_bottleneck():
+    watched = leading()
+    watched.says["s"] = {"down": {name: Queue(frames=50, waiting=50) for name in "AB"}}
+    watched.next_batch()
+    table = watched.tables["B"]
+    airtime = samples(text := watched.scrape(), "meshslot_link_airtime_ratio")
+    assert airtime["B", "A"] == pytest.approx(len(table.duties) / table.slots, abs=1e-4)
+    assert not any(samples(text, "meshslot_link_bottleneck").values())
+    watched.report("s", saturated_down=("B",))
+    full = samples(watched.scrape(), "meshslot_link_bottleneck")
+    assert full == {("A", "s"): 1, ("B", "A"): 0, ("C", "s2"): 0}
+
+
+def test_each_change_of_service_is_counted_once():
+    watched = busy()
+    watched.says["B"] |= {"service": "open", "cause": "no_table"}
+    says = watched.says.pop("C")
+    watched.run(6)
+    assert ("no_table", "B", "open") in samples(watched.scrape(), "meshslot_node_service")
+    watched.says["C"] = says
+    watched.run(1)
+    changes = samples(watched.scrape(), "meshslot_service_changes_total")
+    assert changes == {"s": 0, "A": 0, "B": 1, "C": 2}
 
 
 def test_the_last_batch_is_not_shown_once_it_is_over():

@@ -37,9 +37,12 @@ def page(chromium, large):
 def test_faults_come_first_and_nodes_can_be_sorted_paged_and_found(page, large):
     assert page.texts(NAMES)[:4] == ["r100", "r101", "r102", "r103"]
     assert page.texts("td:nth-child(2)")[:4] == ["down", "bad clock", "unreachable", "ok"]
-    assert page.texts("td:last-child")[3] == "its last reload failed"
-    page.click("th:nth-child(4) button")
-    assert page.texts("tr:first-child td")[:5] == ["r104", "ok", "0", "1,234", "±0.00 ms"]
+    assert page.texts("td:last-child")[3] == "Its last reload failed."
+    reasons = {node.reason for node in large.status.nodes} - {None}
+    assert len(reasons) >= 3
+    assert set(page.texts("#problems li")[:3]) <= reasons
+    page.click("th:nth-child(8) button")
+    assert page.texts(f"{NAMES}, [data-title=Queue]")[:2] == ["r104", "1,234"]
     seen = page.texts(NAMES)
     for _ in range(2):
         page.click("#next")

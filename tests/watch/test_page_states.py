@@ -1,7 +1,36 @@
 """The status page in Chromium, in each state that a controller can be in."""
 
+import re
+
 from support.meshes import sketch
-from support.watched import Watched, served
+from support.watched import Watched, busy, served
+
+
+def test_it_shows_traffic_and_windows_and_every_cell_fits_any_screen(page):
+    watched = busy()
+    watched.says["C"] |= {"prefixes": ("10.0.0.1/32",), "twin": True}
+    batch = watched.next_batch()
+    with served(watched) as server:
+        page.open(server.url)
+        page.wait_for_text("#batch-facts", f"6 windows in {batch.period_seconds * 1000:.0f} ms")
+        assert page.texts("#problems li") == [watched.status.nodes[2].reason]
+        for width in 320, 700, 1241, 1400:
+            page.look(width, 900, "light")
+            edges = page.evaluate("""[...document.querySelectorAll("th, td")]
+                .map((cell) => cell.getBoundingClientRect()).filter((box) => box.width > 20)
+                .map((box) => box.right)""")
+            assert len(edges) == 5 * len(page.texts("th"))
+            assert max(edges) < width == page.evaluate("document.documentElement.scrollWidth")
+        page.type("#search", "bottleneck")
+        assert page.texts("td:first-child") == ["A", "B"]
+        assert page.texts("tr:last-child td")[2:7] == ["scheduled", "3.84", "0.06", "45 ms", "2.5%"]
+        assert page.texts("td.bottleneck")[1] == f"◆ {watched.status.nodes[1].link.airtime:.0%}"
+        page.point("#batch", 0.6, 0.04)
+        assert re.fullmatch(r"A, at 2\d ms\nA → B, 2\d ms", page.texts("#tip")[0])
+        watched.says["s"]["saturated_down"] = ()
+        server.call(watched.run, 3)
+        page.wait_for_text("#batch-note", "all time is open")
+        assert not page.complaints
 
 
 def test_it_says_what_is_wrong_with_the_controller_and_recovers(page):

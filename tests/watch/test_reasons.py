@@ -171,7 +171,7 @@ def test_a_router_that_reports_through_a_silent_relay_is_served():
     ("heard", "words"),
     [
         ({}, ["neighbour of 'A'", "`broker`"]),
-        ({"failing": True}, ["between 'B' and 'A' loses data"]),
+        ({"failing": True}, ["between 'A' and 'B' loses data"]),
         ({"usable": False, "signal_dbm": -88}, ["'A' hears 'B' at -88 dBm"]),
     ],
 )

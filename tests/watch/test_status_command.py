@@ -5,11 +5,13 @@ import threading
 
 import pytest
 
+from meshslot_controller.control import Status
 from meshslot_controller.planning import field_mesh
+from meshslot_controller.views.status_text import node_text, status_text
 from meshslot_protocol.messages import Queue
 from support.in_process import meshslot
 from support.meshes import sketch
-from support.watched import Watched, served
+from support.watched import Watched, busy, served
 
 
 def test_faults_are_listed_first_and_the_rest_is_abridged():
@@ -25,8 +27,45 @@ def test_faults_are_listed_first_and_the_rest_is_abridged():
     assert "0 frames down, 77 up" in totals
     assert [line.split()[0] for line in table.splitlines()[1:4]] == ["r29", "gw1", "r20"]
     assert table.endswith("... 10 more nodes; --full shows all")
-    assert notes.startswith("r29: 'r29' has stopped reporting")
+    assert notes.startswith("'r29' has stopped reporting")
     assert len(full.split("\n\n")[1].splitlines()) == 31
+
+
+def test_a_node_shows_its_traffic_and_each_hop_of_its_path():
+    with served(busy()) as server:
+        facts, path = meshslot("status", server.url, "--node", "B").out.split("\n\n")
+        nodes = meshslot("status", server.url, "--node", "B", "--json").json["nodes"]
+        typo = meshslot("status", server.url, "--node", "Bb")
+        assert "Bottleneck  A to s, B to A\n" in meshslot("status", server.url).out
+    assert "3.84 Mbit/s down, 0.06 up, delay 45 ms, loss 2.5%" in facts
+    assert [node["id"] for node in nodes] == ["B", "A", "s"]
+    slow, fast = (f"{node['link']['airtime']:.0%}" for node in nodes[:2])
+    assert [line.split() for line in path.splitlines()[1:]] == [
+        ["B", "A", "6.5", "2%", slow, "bottleneck"],
+        ["A", "s", "39", "0%", fast, "bottleneck"],
+    ]
+    assert (typo.status, typo.out) == (2, "")
+    assert "no node 'Bb'; did you mean 'B'?" in typo.err
+
+
+def test_a_node_that_never_reported_can_be_asked_about():
+    watched = Watched(sketch("s-A A-B"))
+    del watched.says["B"]
+    watched.next_batch()
+    with served(watched) as server:
+        assert "Reason      'B' has never" in meshslot("status", server.url, "--node", "B").out
+
+
+def test_the_status_of_a_released_controller_is_still_read():
+    status = busy().status.model_dump(exclude={"scheduler_failures", "unreported", "failing_links"})
+    for part, last in ("nodes", "config_ok"), ("batches", "planning_seconds"):
+        keys = list(status[part][0])
+        status[part] = [{k: one[k] for k in keys[: keys.index(last) + 1]} for one in status[part]]
+    status["nodes"][0]["id_conflict"] = True
+    old = Status.model_validate(status)
+    assert "Two agents have the id 'A'" in status_text(old)
+    assert "of 10 ms" in status_text(old)
+    assert node_text(old, "B").splitlines()[-1].split() == ["A", "s", "-", "-", "-"]
 
 
 def test_it_says_when_the_controller_does_not_lead_or_knows_no_node():

@@ -95,6 +95,7 @@ def clock(member: Member, guard_ms: float) -> str:
 
 def lossy(name: str, other: str, ends: Iterable[Neighbour], *, left: bool = False) -> str:
     loss = max((end.failed_loss or 0.0 for end in ends), default=0.0)
+    name, other = sorted((name, other))  # so that both ends give one sentence
     how = "no frame is answered" if loss in (0, 1) else f"{loss:.0%} of frames"
     return (
         f"The link between {name!r} and {other!r} {'is avoided, as it ' * left}loses data ({how}), "

@@ -53,13 +53,15 @@ class Usage:
         self._bottleneck: Collection[str] = ()
         batch = controller.pipeline.batch
         if batch and now.wall < controller.batches[-1].end + LIVE_SECONDS:
+            view = batch.view
+            paths = [view.path_to(router)[:-1] for router in saturated & view.parents.keys()]
             if batch.plan:
                 self._airtime = _airtime_in_slots(batch)
-                self._bottleneck = _busiest(batch, self._airtime, saturated)
+                self._bottleneck = {max(reversed(p), key=self._airtime.__getitem__) for p in paths}
             else:
                 # Beside windows, a link without one is in open time, where nobody measures it.
                 self._airtime = {n: s for n, s in batch.airtime.items() if s or batch.is_open}
-                self._bottleneck = batch.bottleneck
+                self._bottleneck = batch.bottleneck & {link for path in paths for link in path}
 
     def traffic(self, report: Report) -> Traffic | None:
         if report.speaks < 2:
@@ -93,10 +95,3 @@ def _airtime_in_slots(batch: Batch) -> dict[str, float]:
     slot, child = np.divmod(np.unique(slot * len(mesh.ids) + child), len(mesh.ids))
     shares = np.bincount(child, lengths[slot], len(mesh.ids)) / batch.period
     return dict(zip(mesh.ids, shares.tolist(), strict=True))
-
-
-def _busiest(batch: Batch, airtime: Mapping[str, float], routers: set[str]) -> set[str]:
-    """Give, for each of these routers, the link on its path that has most of the slots."""
-    view = batch.view
-    paths = (view.path_to(router)[:-1] for router in routers & view.parents.keys())
-    return {max(reversed(path), key=airtime.__getitem__) for path in paths}

@@ -32,9 +32,10 @@ def status_text(status: Status, *, full: bool = False) -> str:
         nodes = sorted(status.nodes, key=_urgency)
         rows = table([(*heading, "Loss", "Queue", "Clock"), *map(_row, nodes)], "<<<<>>>>>>>")
         lines += ["", *abridged(rows, 1 + _NODE_ROWS, "node", full)]
-        notes = [f"{one.id}: {one.reason}" for one in nodes if one.reason]
-        notes += (f"{one.id}: {one.reason}" for one in status.unreported)
-        notes += (f"{one.id}: {note}" for one in nodes for note in _notes(one))
+        reasons = [one.reason for one in nodes] + [one.reason for one in status.unreported]
+        # A cause comes before the routers that only depend on it.
+        notes = sorted(filter(None, reasons), key=lambda text: " depends on " in text)
+        notes = list(dict.fromkeys([*notes, *(note for one in nodes for note in _notes(one))]))
         lines += ["", *abridged(notes, _NOTES, "note", full)] if notes else []
     return "\n".join(map(printable, lines))
 
@@ -178,9 +179,9 @@ def _service(node: NodeStatus) -> str:
 def _notes(node: NodeStatus) -> Iterator[str]:
     yield from node.warnings
     if node.state == "down":
-        yield f"last heard {node.silent_seconds:.0f} s ago"
+        yield f"{node.id!r} was last heard {node.silent_seconds:.0f} s ago."
     if not node.service:  # a released controller, which gives no sentences
-        yield from ["two agents have this id"] * node.id_conflict
-        yield from (f"another node owns {prefix}" for prefix in node.prefix_conflicts)
+        yield from [f"Two agents have the id {node.id!r}."] * node.id_conflict
+        yield from (f"{node.id!r} claims another's {prefix}." for prefix in node.prefix_conflicts)
     if not node.config_ok:
-        yield "its last reload failed"
+        yield f"The last reload of {node.id!r} failed; run `meshslot-agent --check` there."

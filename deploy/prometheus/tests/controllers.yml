@@ -21,7 +21,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, mesh: a}
             exp_annotations:
-              summary: "No controller leads a, so the mesh carries nothing."
+              summary: "No controller leads a, so nothing is scheduled."
 
   - name: A mesh whose controllers are all gone has no leader, until they leave the scrape config
     interval: 15s
@@ -41,7 +41,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, mesh: a}
             exp_annotations:
-              summary: "No controller leads a, so the mesh carries nothing."
+              summary: "No controller leads a, so nothing is scheduled."
       - eval_time: 1h
         alertname: MeshslotControllerDown
         exp_alerts:

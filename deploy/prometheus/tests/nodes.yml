@@ -60,17 +60,19 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, mesh: a}
             exp_annotations:
-              summary: "Nodes in a that a bad clock keeps silent: 2."
+              summary: "Nodes in a with a clock too bad for windows: 2."
 
-  - name: A clock is judged by the guard time of its own mesh
+  - name: A clock is judged by its own limit
     interval: 15s
     input_series:
-      - series: 'meshslot_guard_seconds{mesh="a", job="meshslot", instance="a1"}'
+      - series: 'meshslot_clock_limit_seconds{mesh="a", job="meshslot", instance="a1", node="roof"}'
         values: 0.001x30
-      - series: 'meshslot_guard_seconds{mesh="a", job="meshslot", instance="a2"}'
+      - series: 'meshslot_clock_limit_seconds{mesh="a", job="meshslot", instance="a2", node="roof"}'
         values: 0.001x30
-      - series: 'meshslot_guard_seconds{mesh="b", job="meshslot", instance="b1"}'
+      - series: 'meshslot_clock_limit_seconds{mesh="b", job="meshslot", instance="b1", node="roof"}'
         values: 0.003x30
+      - series: 'meshslot_clock_limit_seconds{mesh="a", job="meshslot", instance="a1", node="mast"}'
+        values: 0.005x30
       - series: 'meshslot_clock_error_seconds{mesh="a", job="meshslot", instance="a1", node="roof"}'
         values: 0.0009x30
       - series: 'meshslot_clock_error_seconds{mesh="a", job="meshslot", instance="a2", node="roof"}'
@@ -78,16 +80,16 @@ tests:
       - series: 'meshslot_clock_error_seconds{mesh="b", job="meshslot", instance="b1", node="roof"}'
         values: 0.0009x30
       - series: 'meshslot_clock_error_seconds{mesh="a", job="meshslot", instance="a1", node="mast"}'
-        values: 0.0005x30
+        values: 0.002x30
       - series: 'meshslot_clock_error_seconds{mesh="a", job="meshslot", instance="a2", node="mast"}'
-        values: 0.0005x30
+        values: 0.002x30
     alert_rule_test:
       - eval_time: 6m
         alertname: MeshslotClockNearGuard
         exp_alerts:
           - exp_labels: {severity: info, mesh: a, node: roof}
             exp_annotations:
-              summary: "The clock error of roof in a is 90% of the guard time."
+              summary: "The clock error of roof in a is 90% of its limit."
 
   - name: Conflicts and agents' failed reloads
     interval: 15s
@@ -119,3 +121,18 @@ tests:
           - exp_labels: {severity: warning, mesh: a}
             exp_annotations:
               summary: "Agents in a on their last good settings: 2."
+
+  - name: A link that keeps failing is named, and one that recovers is not
+    interval: 15s
+    input_series:
+      - series: 'meshslot_link_failing{mesh="a", job="meshslot", instance="a1", node="roof", peer="mast"}'
+        values: 1x20
+      - series: 'meshslot_link_failing{mesh="a", job="meshslot", instance="a1", node="barn", peer="mast"}'
+        values: 1x4 0x15
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: MeshslotLinkFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, mesh: a, node: roof, peer: mast}
+            exp_annotations:
+              summary: "The link between roof and mast in a loses data."

@@ -138,7 +138,7 @@ export function showProblems({ status, focus }) {
   const all = [
     ...unserved.sort((a, b) => depends(a) - depends(b)).map((node) => [node.reason, "fault"]),
     ...failures.map((failure) => [fallback(failure), "warning"]),
-    ...nodes.flatMap((node) => node.warnings.map((text) => [text, "warning"])),
+    ...[...new Set(nodes.flatMap((node) => node.warnings))].map((text) => [text, "warning"]),
   ];
   const rest = `And ${number(all.length - MOST_PROBLEMS)} more, in the table's notes.`;
   if (all.length > MOST_PROBLEMS) all.splice(MOST_PROBLEMS, Infinity, [rest, ""]);
