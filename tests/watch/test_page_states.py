@@ -26,7 +26,8 @@ def test_it_shows_traffic_and_windows_and_every_cell_fits_any_screen(page):
         assert page.texts("tr:last-child td")[2:7] == ["scheduled", "3.84", "0.06", "45 ms", "2.5%"]
         assert page.texts("td.bottleneck")[1] == f"◆ {watched.status.nodes[1].link.airtime:.0%}"
         page.point("#batch", 0.6, 0.04)
-        assert re.fullmatch(r"A, at 2\d ms\nA → B, 2\d ms", page.texts("#tip")[0])
+        longest = max(window.length for window in watched.tables["A"].windows) / 1000
+        assert re.fullmatch(rf"A, at \d+ ms\nA → B, {longest:.0f} ms", page.texts("#tip")[0])
         watched.says["s"]["saturated_down"] = ()
         server.call(watched.run, 3)
         page.wait_for_text("#batch-note", "all time is open")
