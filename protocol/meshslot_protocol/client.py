@@ -6,6 +6,8 @@ from typing import Any
 
 import aiomqtt
 
+_TOPICS_TOGETHER = 100
+
 
 class LibraryLog(logging.Logger):
     """Keeps the client library's tracebacks out of our log, but not a TLS error that it hides.
@@ -28,6 +30,20 @@ class Client(aiomqtt.Client):
     The library asks the loop to watch for a chance to write one turn later, and by number. If the
     broker hangs up in between, that number is invalid, or already another connection's.
     """
+
+    def change_subscriptions(self, added: list[tuple[str, int]], dropped: list[str]) -> None:
+        """Wait for no answer, since a broker drops even those when its queue for us is full."""
+        for first in range(0, len(added), _TOPICS_TOGETHER):
+            self._client.subscribe(added[first : first + _TOPICS_TOGETHER])
+        for first in range(0, len(dropped), _TOPICS_TOGETHER):
+            self._client.unsubscribe(dropped[first : first + _TOPICS_TOGETHER])
+
+    async def __aexit__(self, *ending: Any) -> None:
+        try:
+            await super().__aexit__(*ending)
+        finally:
+            # Otherwise asyncio logs a break that came just as we left as never retrieved.
+            self._disconnected.add_done_callback(lambda f: f.cancelled() or f.exception())
 
     def _on_socket_register_write(self, client: Any, userdata: object, sock: Any) -> None:
         def write() -> None:

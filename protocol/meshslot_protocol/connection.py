@@ -24,6 +24,7 @@ _KEEPALIVE_SECONDS = 5
 _TIMEOUT_SECONDS = 5.0
 _RETRY_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
 _PUBLISHED_TOGETHER = 64
+_RESUBSCRIBE_SECONDS = 0.1
 _SHORT_LIVED_SECONDS = 2.0
 _SHORT_LIVES_TO_SUSPECT = 3
 
@@ -54,7 +55,9 @@ class Connection:
         self._brokers = settings.brokers
         self._password, self._tls = settings.read_password(), settings.tls_context()
         self._username = settings.username or (default_username if self._password else None)
-        self._client_id, self._subscriptions = client_id, list(subscriptions)
+        self._client_id = client_id
+        self._subscriptions: Callable[[], Sequence[tuple[str, int]]] = lambda: subscriptions
+        self._subscriptions_changed = asyncio.Event()
         self._listener, self._log, self._will = listener, log, will
         self._outbox: deque[Publish] = deque(maxlen=2 * MAX_NODES)
         self._outbox_filled = asyncio.Event()
@@ -65,6 +68,11 @@ class Connection:
         if self.online:
             self._outbox.append(message)
             self._outbox_filled.set()
+
+    def resubscribe(self, subscriptions: Callable[[], Sequence[tuple[str, int]]]) -> None:
+        """Change to these without a break. They are asked for once after many quick changes."""
+        self._subscriptions = subscriptions
+        self._subscriptions_changed.set()
 
     async def run(self) -> None:
         """Stay connected until cancelled."""
@@ -104,15 +112,20 @@ class Connection:
         async with self._new_client(url, will) as client:
             try:
                 _honour_cancellation()
+                subscribed = list(self._subscriptions())
                 async with asyncio.timeout(_TIMEOUT_SECONDS):
-                    granted = await client.subscribe(self._subscriptions, timeout=math.inf)
+                    granted = await client.subscribe(subscribed, timeout=math.inf)
                 if any(getattr(code, "is_failure", False) for code in granted[: self._required]):
                     raise aiomqtt.MqttError("it refuses our subscriptions")
                 self._outbox.clear()
                 self.online = True
                 self._log.info("connected to the broker %s", url)
                 self._listener.connected(number)
-                await first_to_end(self._drain_outbox(client), anext(client.messages))
+                await first_to_end(
+                    self._drain_outbox(client),
+                    self._follow_subscriptions(client, set(subscribed)),
+                    anext(client.messages),
+                )
             except asyncio.CancelledError:
                 # A broker discards the will of a client that leaves in good order.
                 if will:
@@ -120,7 +133,7 @@ class Connection:
                         await _publish(client, [will], 1.0)
                 raise
 
-    def _new_client(self, url: str, will: Publish | None) -> aiomqtt.Client:
+    def _new_client(self, url: str, will: Publish | None) -> Client:
         """Each connection gets its own, because a reused client replays old messages."""
         listener, log = self._listener, self._log
 
@@ -149,6 +162,14 @@ class Connection:
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=self._library_log,
         )
+
+    async def _follow_subscriptions(self, client: Client, held: set[tuple[str, int]]) -> None:
+        while await self._subscriptions_changed.wait():
+            self._subscriptions_changed.clear()
+            wanted = set(self._subscriptions())
+            client.change_subscriptions(sorted(wanted - held), sorted(t for t, _ in held - wanted))
+            held = wanted
+            await asyncio.sleep(_RESUBSCRIBE_SECONDS)
 
     async def _drain_outbox(self, client: aiomqtt.Client) -> None:
         while await self._outbox_filled.wait():

@@ -1,5 +1,7 @@
 """When a controller may push."""
 
+import pytest
+
 from meshslot_controller.planning import field_mesh
 from meshslot_protocol.messages import Lease
 from support.meshes import sketch
@@ -33,7 +35,7 @@ def test_it_stands_by_while_another_leads_and_starts_after_its_last_reservation(
 def test_agents_tell_it_of_a_predecessor_that_it_never_heard():
     steered = Steered(sketch("s-A"))
     busy_until = steered.now.wall + 12
-    steered.says["A"] = {"epoch": 41, "busy_until": busy_until}
+    steered.says["A"] = steered.says["s"] = {"epoch": 41, "busy_until": busy_until}
     batch = steered.next_batch()
     assert (batch.epoch, batch.start) == (42, busy_until)
 
@@ -41,8 +43,50 @@ def test_agents_tell_it_of_a_predecessor_that_it_never_heard():
 def test_the_first_batch_of_a_large_mesh_leaves_no_gap_either():
     steered = Steered(field_mesh(300, 5, seed=1), planner="paper")
     busy_until = steered.now.wall + 5
-    steered.says[steered.mesh.ids[0]] = {"busy_until": busy_until}
+    steered.says |= {name: {"busy_until": busy_until} for name in steered.mesh.ids[:2]}
     assert steered.next_batch().start == busy_until
+
+
+@pytest.mark.parametrize("honest", [0, 12])
+def test_one_agent_alone_cannot_make_it_wait_longer_than_a_batch_can_last(honest):
+    steered = Steered(sketch("s-A"))
+    began, horizon = steered.now.wall, steered.core.settings.horizon_seconds
+    steered.says = {"A": {"busy_until": began + 59}, "s": {"busy_until": began + honest}}
+    steered.run(10, until=lambda: steered.status.role == "leader")
+    latest = max(steered.now.wall + horizon, began + honest)
+    assert began + max(honest, horizon) <= steered.next_batch().start <= latest
+
+
+class Skewed(Steered):
+    """The agents in `later` have clocks that are so many seconds later than the controller's."""
+
+    def __init__(self, **later):
+        super().__init__(sketch("s-A s-B"))
+        self.later = later
+
+    def report(self, name, **fields):
+        super().report(name, time=self.now.wall + self.later.get(name, 0), **fields)
+
+
+@pytest.mark.parametrize(
+    ("later", "said"),
+    [
+        (dict.fromkeys("sAB", 0.8), ["our clock is 0.80 s behind"]),
+        (dict.fromkeys("sAB", -0.2), ["our clock is 0.20 s ahead "]),
+        (dict.fromkeys("sAB", -0.02), []),
+        ({"A": 1.5}, []),
+    ],
+)
+def test_it_says_once_that_its_clock_differs_from_most_agents(later, said):
+    skewed = Skewed(**later)
+    skewed.run(10)
+    assert [line[:26] for line in skewed.log if "our clock" in line] == said
+
+
+def test_a_clock_that_is_behind_does_not_shorten_the_wait():
+    skewed = Skewed(s=1.5, A=1.5, B=1.5)
+    missed_batch_ends = skewed.now.wall + 1.5 + skewed.core.settings.horizon_seconds
+    assert skewed.next_batch().start == pytest.approx(missed_batch_ends, abs=1e-4)
 
 
 def test_a_higher_claim_deposes_it_but_a_retained_one_does_not():

@@ -6,6 +6,7 @@ from collections import Counter, deque
 from typing import get_args
 
 from meshslot_controller.control.batch import Batch, RunScheduler
+from meshslot_controller.control.floods import Floods
 from meshslot_controller.control.jobs import Job
 from meshslot_controller.control.leadership import HEARTBEAT_SECONDS, TIMEOUT_SECONDS, Leadership
 from meshslot_controller.control.pacing import Pacing
@@ -44,6 +45,7 @@ class Controller:
         self._messages: list[Publish | Notice] = []
         self.leadership = Leadership(self._topics.lease, boot, self._messages)
         self.registry = Registry(settings, self._messages)
+        self.floods = Floods(self._topics, self._messages)
         self.routing = Routing(settings, self._messages)
         self.pacing = Pacing(settings)
         self.pipeline = Pipeline(self._topics, self.leadership, self.pacing, self._messages)
@@ -62,8 +64,8 @@ class Controller:
 
     @property
     def subscriptions(self) -> list[tuple[str, int]]:
-        topics = self._topics
-        return [(topics.lease, 1), (topics.of_all("presence"), 1), (topics.of_all("report"), 0)]
+        """They change with `floods.revision`."""
+        return [(self._topics.lease, 1), *self.floods.subscriptions]
 
     def deadline(self, now: Instant) -> float:
         """When `on_timer` is due, on the steady clock."""
@@ -80,6 +82,7 @@ class Controller:
     def on_disconnected(self, now: Instant) -> list[Action]:
         self._check_clock(now)
         self.connected = False
+        self.floods.clear()
         self._listen_afresh("the broker is gone", now)
         return self._advance(now)
 
@@ -95,6 +98,8 @@ class Controller:
         if self.connected and now.steady >= min(self._tick_at, self.leadership.deadline):
             self._tick_at = now.steady + HEARTBEAT_SECONDS
             self.registry.expire(now)
+            self.floods.expire(now.steady)
+            self.leadership.compare_clocks(self.registry.members.values(), now)
             if self.pipeline.batch is None:  # so that the first batch is planned early enough
                 self.pacing.update(len(self.registry.members), now.steady)
             self.leadership.tick(self.registry.agrees_on_time, self.settings.horizon_seconds, now)
@@ -140,13 +145,15 @@ class Controller:
 
     def _read(self, topic: str, payload: bytes, retained: bool, now: Instant) -> None:
         node, kind = self._topics.parse(topic) or ("", "")
+        if kind:
+            self.floods.note(node, kind, len(payload), now.steady)
         if kind == "presence":
             self.registry.on_presence(node, payload, now)
         elif retained:
             raise RejectedError("retained", "only presence may be retained")
         elif kind == "report":
             member = self.registry.on_report(node, payload, now)
-            self.leadership.on_report(member.report, now)
+            self.leadership.on_report(member.report, self.settings.horizon_seconds, now)
             delay = member.report.table_delay
             if delay is not None and member.keeps_time(self.settings.guard_ms):
                 self.pacing.note_delivery(delay)

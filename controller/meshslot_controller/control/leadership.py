@@ -9,8 +9,11 @@ after it. Whoever may have missed a reservation waits until any such batch must 
 
 import logging
 import math
+from collections.abc import Iterable
 from itertools import count
+from statistics import median
 
+from meshslot_controller.control.member import Member
 from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.clock import Instant
 from meshslot_protocol.limits import MAX_AHEAD_SECONDS
@@ -23,6 +26,8 @@ _SETTLE_SECONDS = 0.3
 _MAX_EPOCH = 2**48
 """No honest count gets here, and a dishonest one must leave room to count on."""
 _MAX_RIVALS = 64
+_WRONG_SECONDS, _WRONG_FOR_SECONDS = 0.1, 3.0
+"""Our clock counts as wrong when it stays so far from the agents' for so long."""
 
 
 class Leadership:
@@ -35,13 +40,19 @@ class Leadership:
         self._leads_from = self._claim_at = self._beat_at = math.inf
         self._reserved_until = -math.inf  # wall
         self._unsure_until = math.inf  # steady
+        self._longest_claim = -math.inf, ""  # a `busy_until`, and the node that reported it
+        self._warn_at: float | None = None
+        self.clock_offset = 0.0
+        """The seconds that our clock is ahead of most agents', plus a report's time on the way."""
         self.epoch = 0
         """The highest that is known."""
         self.leading = False
 
     def free_at(self, now: Instant) -> float:
         """The wall time from which no announced batch uses the air."""
-        return max(self._reserved_until, self._unsure_until + now.offset)
+        # Batches run by the agents' clocks, so one of ours that is behind would end the wait early.
+        behind = max(-self.clock_offset, 0.0)
+        return max(self._reserved_until, self._unsure_until + now.offset + behind)
 
     def has_echoed(self, sequence: int) -> bool:
         return sequence not in self._unechoed
@@ -49,9 +60,27 @@ class Leadership:
     def listen_afresh(self, why: str, horizon: float, now: Instant) -> None:
         """Start again as a standby that may have missed anything."""
         self._step_down(why, now)
-        self._unsure_until = now.steady + horizon
+        self._unsure_until, self._longest_claim = now.steady + horizon, (-math.inf, "")
         if self._reserved_until > now.wall + MAX_AHEAD_SECONDS:
             self._reserved_until = -math.inf  # it was timed by a date that has been put back
+
+    def compare_clocks(self, members: Iterable[Member], now: Instant) -> None:
+        """Measure our clock by the agents that vouch for theirs. A few wrong ones do not count."""
+        sure = [m for m in members if m.live and m.date_is_right and m.report.error is not None]
+        self.clock_offset = offset = -median(m.skew for m in sure) if sure else 0.0
+        # Mesh time follows our clock only loosely, and reports through the mesh may be slow.
+        excused = any(m.report.timebase or (offset > 0 and m.report.in_band) for m in sure)
+        if excused or abs(offset) < _WRONG_SECONDS:
+            self._warn_at = None
+        elif self._warn_at is None:
+            self._warn_at = now.steady + _WRONG_FOR_SECONDS
+        elif now.steady >= self._warn_at:
+            self._warn_at = math.inf  # once, until they agree again
+            way = (
+                "behind the agents'" if offset < 0 else "ahead of the agents', or reports are slow"
+            )
+            text = f"our clock is {abs(offset):.2f} s {way}; check this host's time service"
+            self._emit.append(Notice(logging.WARNING, text, "own clock"))
 
     def tick(self, fit: bool, horizon: float, now: Instant) -> None:
         """Claim, take the lead, or show a sign of life, as is due."""
@@ -99,12 +128,18 @@ class Leadership:
             self.epoch = max(self.epoch, lease.epoch)
             self._step_down(f"another controller claims epoch {lease.epoch}", now)
 
-    def on_report(self, report: Report, now: Instant) -> None:
-        """Agents remember a predecessor that this controller never heard."""
+    def on_report(self, report: Report, horizon: float, now: Instant) -> None:
+        """Agents remember a predecessor that this controller never heard.
+
+        Each batch goes to all of them, so one longer than ours could be needs a second witness.
+        """
         if not self._claimed and report.epoch < _MAX_EPOCH:
             self.epoch = max(self.epoch, report.epoch)
-        if not self.leading:
-            self._note_busy(report.busy_until, now)
+        if not self.leading and report.busy_until < now.wall + MAX_AHEAD_SECONDS:
+            claimed, claimant = self._longest_claim
+            credible = max(now.wall + horizon, claimed if claimant != report.node else -math.inf)
+            self._note_busy(min(report.busy_until, credible), now)
+            self._longest_claim = max(self._longest_claim, (report.busy_until, report.node))
 
     def _note_busy(self, until: float, now: Instant) -> None:
         if until < now.wall + MAX_AHEAD_SECONDS:

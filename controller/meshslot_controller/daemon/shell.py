@@ -65,11 +65,13 @@ class ControllerDaemon:
         self._feed(self.core.on_timer)
 
     def _feed(self, event: Callable[[Instant], list[Action]]) -> None:
-        now = read_clock()
+        now, revision = read_clock(), self.core.floods.revision
         try:
             actions = event(now)
         finally:
             self._alarm.set(self.core.deadline(now))
+            if self.core.floods.revision != revision:
+                self._connection.resubscribe(lambda: self.core.subscriptions)
         for action in actions:
             match action:
                 case Publish():
