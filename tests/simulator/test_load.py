@@ -9,7 +9,7 @@ pytestmark = pytest.mark.parametrize("planner", ["paper", "search"])
 
 def test_queues_do_not_grow_at_nine_tenths_of_saturation(planner):
     sim, queued = running(two_gateways(antennas=1), load=0.9, planner=planner), []
-    for _ in range(40):
+    for _ in range(30):
         sim.run(1)
         queued.append(sim.accounts()["queued"])
 

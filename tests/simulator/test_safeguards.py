@@ -6,8 +6,7 @@ from meshslot_agent.core import clock
 from meshslot_agent.core.forwarding import Seen
 from meshslot_agent.core.outbox import Outbox
 from meshslot_agent.core.routing import Routing
-from meshslot_agent.core.timetable import Timetable
-from meshslot_agent.core.transmit import Transmitter
+from meshslot_agent.core.timetable import Timetable, Turn
 from meshslot_controller.control.leadership import Leadership
 from meshslot_controller.control.member import Member
 from meshslot_lab.simulator import FAULTS, BrokenInvariantError, Simulation, simulate
@@ -37,9 +36,7 @@ def test_every_fault_strikes_and_full_service_returns(seed):
     [
         (Timetable, "is_fenced", False, "deposed_table", "nothing stale acts"),
         (Leadership, "has_echoed", True, "controller_cut_off late_message", "no overlap"),
-        (Leadership, "_note_busy", None, "controller_crash", "no overlap"),
         (Seen, "add", True, "link_flap lost_frame partition", "delivered once"),
-        (Transmitter, "_margin", 0.0, "clock_drift", "no collision"),
         (Member, "is_news", True, "repeated_message", "nothing stale acts"),
         (Outbox, "drop", None, "agent_crash", "no silent loss"),
     ],
@@ -53,6 +50,28 @@ def test_a_run_fails_without_a_safeguard(monkeypatch, owner, method, always, fau
     runs = (Simulation(mesh, slots, seed, load=0.2) for seed in range(20))
 
     assert first_failure(runs, 16, faults.split()).startswith(invariant)
+
+
+def test_a_successor_that_ignores_reservations_overlaps(monkeypatch):
+    def fail_over():
+        sim = running(chain(1), load=0, slot_ms=40.0, min_batch_slots=100)
+        sim.run(4)
+        batches = sim.referee.batches
+        assert sim.run_until(lambda: sim.referee.batches > batches, within=5)
+        sim.leader.crash()
+        sim.run(6)
+
+    fail_over()
+    monkeypatch.setattr(Leadership, "_note_busy", lambda *_: None)
+    with pytest.raises(BrokenInvariantError, match="no overlap"):
+        fail_over()
+
+
+def test_a_run_fails_if_senders_make_no_allowance_for_their_clocks(monkeypatch):
+    monkeypatch.setattr(Turn, "usable", lambda turn, _: (turn.start, turn.split))
+    sim = Simulation(two_gateways(), settings(), seed=1, load=0.2)
+
+    assert "outside its window" in simulate(sim, 5, ())["failure"]
 
 
 def test_a_run_fails_without_the_loop_rule(monkeypatch):

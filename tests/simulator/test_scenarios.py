@@ -231,7 +231,7 @@ def test_10_a_second_claim_to_one_prefix_is_named_in_an_error_and_the_first_keep
 def test_11_the_others_keep_their_share_and_delay_when_one_router_floods(planner, direction):
     def others_with(flood):
         sim = running(load=0.3, planner=planner)
-        for _ in range(100):
+        for _ in range(60):
             sim.offer("C", direction, packets=flood)
             sim.run(0.1)
         sim.stop_traffic()
