@@ -1,18 +1,32 @@
 """A user's scheduler in the controller and the simulator."""
 
+import time
+
 import pytest
 from pydantic import ValidationError
 
-from meshslot_controller.control import Controller, status_of
+from meshslot_controller.control import Controller
 from meshslot_controller.schedulers import load_scheduler, run_scheduler
 from meshslot_controller.settings import ControllerSettings
 from meshslot_controller.views.status_text import status_text
+from support.daemons import controller
 from support.in_process import EXAMPLES, meshslot
+from support.live import live_mesh
 from support.lone_controller import LoneController, hearing
+from support.meshes import sketch
+from support.mosquitto import mosquitto
+from support.programs import eventually
+
+SERIAL = f"{__name__}:one_at_a_time"
 
 
 def one_at_a_time(mesh, parents, seconds):
-    for router in parents:
+    """It goes wrong in the way that a router is named, so that one process serves all tests."""
+    if "raises" in parents:
+        raise KeyError("oops")
+    if "sleeps" in parents:
+        time.sleep(seconds + 0.05)
+    for router in sorted(parents.keys() - {"forgotten"}):
         path = [router]
         while path[0] in parents:
             path.insert(0, parents[path[0]])
@@ -22,50 +36,42 @@ def one_at_a_time(mesh, parents, seconds):
         yield from back * mesh.nodes[router].uplink_demand
 
 
-def lazy(mesh, parents, seconds):
-    return []
-
-
-SERIAL, LAZY = f"{__name__}:one_at_a_time", f"{__name__}:lazy"
-
-
-def running(planner, **settings):
+def running(second="s", **settings):
     """Give a controller of two gateways that could both send three frames at once."""
-    load_scheduler(planner)
-    controller = LoneController()
-    stated = ControllerSettings(planner=planner, budget_ms=1000, **settings)
-    controller.core = Controller(stated, 7, run_scheduler)
-    controller.core.on_connected(controller.now)
-    for gateway, router in "gr", "hs":
+    load_scheduler(SERIAL)
+    lone, stated = LoneController(), {"planner": SERIAL, "budget_ms": 1000} | settings
+    lone.core = Controller(ControllerSettings(**stated), 7, run_scheduler)
+    lone.core.on_connected(lone.now)
+    for gateway, router in ("g", "r"), ("h", second):
         down = {router: {"waiting": 3}}
-        controller.reporting[gateway] = {
-            "gateway": True,
-            "neighbours": hearing(router),
-            "down": down,
-        }
-        controller.reporting[router] = {"neighbours": hearing(gateway)}
-    controller.run(4)
-    assert controller.serves_the_router()
-    return controller
+        lone.reporting[gateway] = {"gateway": True, "neighbours": hearing(router), "down": down}
+        lone.reporting[router] = {"neighbours": hearing(gateway)}
+    lone.run(4)
+    assert lone.serves_the_router()
+    return lone
 
 
 def test_batches_are_the_schedulers():
-    controller = running(SERIAL)
-    assert (6, 3) in {(batch.makespan, batch.paper_makespan) for batch in controller.batches}
-    assert not any(controller.status.scheduler_failures.values())
+    lone = running()
+    assert (6, 3) in {(batch.makespan, batch.paper_makespan) for batch in lone.batches}
+    assert not any(lone.status.scheduler_failures.values())
 
 
 @pytest.mark.parametrize(
-    ("planner", "settings", "cause"),
-    [(LAZY, {}, "gave an invalid plan"), (SERIAL, {"batch_slots": 5}, "(batch_slots)")],
+    ("router", "settings", "reason", "cause"),
+    [
+        ("forgotten", {}, "invalid", "gave an invalid plan"),
+        ("s", {"batch_slots": 5}, "invalid", "(batch_slots)"),
+        ("raises", {}, "raised", "KeyError: 'oops'"),
+        ("sleeps", {"budget_ms": 20}, "too slow", "no answer in 20 ms"),
+    ],
 )
-def test_a_bad_or_overlong_plan_gives_way_to_ours_and_is_counted(planner, settings, cause):
-    controller = running(planner, **settings)
-    status = status_of(controller.core, controller.now)
-    assert status.scheduler_failures["invalid"] > 0 == status.planning_failures
-    assert max(batch.makespan for batch in controller.batches) <= 5
-    assert any(cause in line for line in controller.log)
-    assert "batches left to Algo-PB" in status_text(status)
+def test_a_failing_scheduler_gives_way_to_ours_and_is_counted(router, settings, reason, cause):
+    lone = running(router, **settings)
+    assert lone.status.scheduler_failures[reason] > 0 == lone.status.planning_failures
+    assert all(batch.makespan == batch.paper_makespan for batch in lone.batches)
+    assert any(cause in line for line in lone.log)
+    assert "batches left to Algo-PB" in status_text(lone.status)
 
 
 def test_a_misspelt_planner_is_refused():
@@ -73,8 +79,31 @@ def test_a_misspelt_planner_is_refused():
         ControllerSettings(planner="serach")
 
 
-def test_the_simulator_runs_it_and_counts_its_failures():
-    options = "--seconds", 1, "--load", 0.2, "--json"
-    run = meshslot("simulate", EXAMPLES / "figure-3.json", "--planner", LAZY, *options)
+@pytest.mark.parametrize("router", ["B", "raises"])
+def test_the_simulator_runs_it_and_counts_its_failures(tmp_path, router):
+    (path := tmp_path / "mesh.csv").write_text(f"from,to\ns,A\nA,{router}\n")
+    options = "--gateway", "s", "--seconds", 1, "--load", 0.2, "--json"
+    run = meshslot("simulate", path, "--planner", SERIAL, *options)
     assert (run.status, run.json["collisions"]) == (0, 0)
-    assert run.json["delivered"] > 0 < sum(run.json["scheduler_failures"].values())
+    assert run.json["delivered"] > 0
+    assert ("raised" in run.json["scheduler_failures"]) == (router == "raises")
+
+
+def test_the_daemon_runs_it_and_shows_its_mesh_to_capacity(monkeypatch):
+    monkeypatch.chdir(EXAMPLES.parent / "tests")
+    settings = {"slot_ms": 20, "guard_ms": 3, "slot_bytes": 256, "batch_slots": 25}
+    flags = "--planner", "support.schedulers:paper", "--budget-ms", 1000
+    with (
+        mosquitto() as broker,
+        controller(broker.url, *flags, max_lead_ms=500, **settings) as daemon,
+        live_mesh(sketch("s-A A-B"), broker.url) as live,
+    ):
+        eventually(lambda: len(daemon.nodes()) == 3)
+        live.offer(each=2)
+        accounts = live.drained()
+        assert accounts["delivered"] == accounts["offered"] > 0
+        assert "a word on standard output" in daemon.output
+        failures = daemon.status()["scheduler_failures"]
+        assert failures["invalid"] == failures["raised"] == 0
+        found = meshslot("capacity", daemon.url, "--json").json
+        assert {one["id"]: one["parent"] for one in found["routers"]} == {"A": "s", "B": "A"}

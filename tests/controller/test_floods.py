@@ -13,6 +13,7 @@ from support.live import live_mesh
 from support.lone_controller import leading
 from support.meshes import sketch
 from support.mosquitto import mosquitto
+from support.programs import eventually
 from support.virtual_controller import TOPICS
 
 
@@ -80,6 +81,7 @@ def test_a_controller_that_starts_in_a_flood_serves_a_mesh_that_joins_later():
         with flooding(broker, TOPICS.of("x", "report")):
             daemon.wait_for("'x' floods its topic `report`")
             with live_mesh(sketch("s-A"), broker.url) as live:
+                eventually(lambda: len(daemon.nodes()) == 2)
                 live.offer(each=2)
                 accounts = live.drained()
             assert accounts["delivered"] == accounts["offered"] > 0

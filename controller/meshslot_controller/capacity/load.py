@@ -57,7 +57,7 @@ class Loaded:
         self._costs = Costs.of(tree.mbps(SETTINGS.slot_mbps))
         self.behind = self._through(self.routers)
         """The routers whose packets each link carries."""
-        tries = min(_ORDER_WORK // tree.size, tree.size**3 // 3, _MOST_TRIES)
+        tries = min(_ORDER_WORK // tree.size, _MOST_TRIES)
         self.cycle, self._in_open_time = self._plan(self.routers, tries)
         self.mbps: Floats = self.cycle.rate[0] * _MBPS_PER_BYTE
         self.fair_mbps = float(self.mbps[self.routers].min())
