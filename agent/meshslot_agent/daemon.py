@@ -117,7 +117,7 @@ class AgentDaemon:
             time.sleep(seconds)
 
     def _carry_out(self, actions: list[Action], now: Instant) -> None:
-        edges = self._edges
+        edges, tunnelled = self._edges, dict[str, list[bytes]]()
         for action in actions:
             match action:
                 case Delivered(packets, segment):
@@ -127,23 +127,27 @@ class AgentDaemon:
                     # The process may have stalled since the core looked at the clock.
                     if (burst := self.core.in_time(action, self._clock())).frames:
                         edges.radio.transmit(burst)
-                case OpenBurst(peer, frames, until) if edges.network and time.time() < until:
+                case OpenBurst(peer) if edges.network:
                     self._wait_for(action.not_before)
-                    edges.network.send(peer, frames)
+                    if frames := self.core.in_time(action, self._clock()).frames:
+                        edges.network.send(peer, frames)
                 case Broadcast(interface, data) if edges.network:
                     edges.network.broadcast(interface, data)
                 case Publish():
                     self._connection.publish(action)
                 case NewTurns(turns):
                     edges.radio.prepare(turns)
-                case Handover(address, frames) if edges.wire:
-                    edges.wire.send(address, frames)
+                case Handover(address, data):
+                    tunnelled.setdefault(address, []).append(data)
                 case Dropped(reason, packets):
                     edges.host.dropped(reason, packets)
                 case NewDirectory(directory):
                     edges.host.learn(directory)
                 case Notice():
                     self._notices.write(action)
+        if edges.wire:
+            for address, datagrams in tunnelled.items():
+                edges.wire.send(address, datagrams)
         if (deadline := self.core.deadline(now)) > now.steady:
             self._alarm.set(deadline)
         elif not self._soon:

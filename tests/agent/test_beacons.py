@@ -1,108 +1,121 @@
-import random
+"""Whom an agent takes for a neighbour."""
+
+from itertools import count
 
 import pytest
 
-from meshslot_agent.beacons import MARK, Beacons
+from meshslot_agent.core.beacons import Beacon
 from meshslot_agent.seal import Seal
-from meshslot_protocol.clock import Instant
 from meshslot_protocol.limits import MAX_NEIGHBOURS
-from meshslot_protocol.messages import RejectedError
+from support.air import Air, joined
 
-SEAL = Seal("mesh", b"key")
-
-
-def at(seconds):
-    return Instant(1.8e9 + seconds, seconds)
+SEAL, THEM = Seal("default", None), "Küche 1"
 
 
 @pytest.fixture
-def ours():
-    return Beacons("us", 1, SEAL)
+def air():
+    """The agent `A` hears only what a test makes up."""
+    air = Air("A-B")
+    air.stop("B")
+    return air
 
 
-@pytest.fixture
-def theirs():
-    return Beacons("Küche 1", 2, SEAL)
+@pytest.fixture(params=[1, 2], ids=["released", "version 2"])
+def beacon(request, air):
+    numbers = count(1)
+
+    def make(node=THEM, boot=2, seal=SEAL):
+        sent = round(air.now("A").wall * 1e6) if request.param == 1 else 0
+        return seal.close(Beacon(node, boot, next(numbers), sent, request.param).encode())
+
+    return make
 
 
-def test_a_neighbour_is_heard_at_once_usable_after_three_beacons_and_then_lost(ours, theirs):
-    for second, blocked in enumerate([True, True, False]):
-        assert ours.hear(theirs.make(at(second)), "there", at(second)) == (second == 0)
-        [seen] = ours.observations(at(second))
-        assert (seen.id, seen.delivery, seen.blocked) == ("Küche 1", 1.0, blocked)
-    assert ours.address_of("Küche 1") == "there"
-    assert ours.observations(at(5.1)) == []
+def seen(air):
+    return air.agents["A"].observations(air.now("A"))
 
 
-def test_delivery_is_the_share_of_recent_beacons(ours, theirs):
+def address(air):
+    return air.agents["A"].locate(THEM)[1]
+
+
+def test_a_neighbour_is_heard_at_once_usable_after_three_beacons_and_then_lost(air, beacon):
+    for blocked in True, True, False:
+        air.run(1).hear("A", beacon(), "there")
+        assert [(one.id, one.delivery, one.blocked) for one in seen(air)] == [(THEM, 1.0, blocked)]
+    assert address(air) == "there"
+    assert seen(air.run(4.1)) == []
+
+
+def test_delivery_is_the_share_of_recent_beacons(air, beacon):
     for number in range(41):
-        beacon = theirs.make(at(number))
+        data = beacon()
         if number % 4 == 0:
-            ours.hear(beacon, "there", at(number))
-    assert ours.observations(at(40))[0].delivery == 0.25
+            air.hear("A", data, "there")
+        air.run(0.5)
+    assert seen(air)[0].delivery == 0.25
 
 
-def test_our_own_beacon_is_no_neighbour(ours):
-    assert not ours.hear(ours.make(at(0)), "here", at(0))
-    assert ours.observations(at(0)) == []
+def test_our_own_beacon_is_no_neighbour(air):
+    air.hear("A", air.run(1).sent[0].data, "here")
+    assert seen(air) == []
+    assert not air.run(2).reports["A"].twin
 
 
-@pytest.mark.parametrize(("later", "reason"), [(0, "stale"), (9, "stale"), (99, "foreign")])
-def test_a_replay_neither_keeps_a_neighbour_alive_nor_moves_it(ours, theirs, later, reason):
-    beacon = theirs.make(at(0))
-    ours.hear(beacon, "there", at(0))
-    ours.make(at(later))
-    with pytest.raises(RejectedError) as refusal:
-        ours.hear(beacon, "elsewhere", at(later))
-    assert refusal.value.reason == reason
-    assert ours.address_of("Küche 1") != "elsewhere"
-    assert ours.observations(at(later + 3.1)) == []
+@pytest.mark.parametrize("later", [0, 9, 99])
+def test_a_replay_neither_keeps_a_neighbour_alive_nor_moves_it(air, beacon, later):
+    air.hear("A", data := beacon(), "there")
+    air.run(later).hear("A", data, "elsewhere")
+    assert air.agents["A"].executed.refused == {"damaged": 1}
+    assert address(air) == "there"
+    assert seen(air.run(4.1 if later == 0 else 0)) == []
 
 
-def test_a_restarted_neighbour_is_heard_and_its_old_process_is_not(ours, theirs):
-    old = theirs.make(at(0))
-    assert ours.hear(Beacons("Küche 1", 3, SEAL).make(at(1)), "there", at(1))
-    with pytest.raises(RejectedError, match="no later than the last"):
-        ours.hear(old, "there", at(1))
+def test_the_beacons_of_a_gateway_that_are_replayed_elsewhere_attract_nothing():
+    recorded = [sent for sent in joined("s-A").run(5).sent if sent.sender == "s"]
+    air = Air("A-B")
+    air.start("A")
+    for sent in recorded:
+        air.run(0.3).hear("A", sent.data, "there")
+    assert air.run(1).parents() == {}
 
 
-def test_a_second_node_with_a_neighbours_id_is_ignored_while_the_first_is_heard(ours, theirs):
-    twin = Beacons("Küche 1", 3, SEAL)
-    for second in range(4):
-        ours.hear(theirs.make(at(second)), "there", at(second))
-        for hearer in ours, theirs:
-            with pytest.raises(RejectedError, match="two nodes have the id 'Küche 1'"):
-                hearer.hear(twin.make(at(second + 0.5)), "elsewhere", at(second + 0.5))
-    assert not ours.observations(at(4))[0].blocked
-    assert ours.address_of("Küche 1") == "there"
-    assert ours.hear(twin.make(at(7)), "elsewhere", at(7))
+def test_a_restarted_neighbour_is_heard_and_its_old_process_is_not():
+    air = joined("s-A")
+    air.start("A")
+    air.run(2).offer("s", "A", b"first")
+    for sent in [sent for sent in air.sent if sent.sender == "A" and sent.start < 2.5]:
+        air.hear("s", sent.data, "A")
+    air.offer("s", "A", b"second")
+    assert air.run(0.1).delivered["A"] == [b"first", b"second"]
 
 
-@pytest.mark.parametrize("seal", [Seal("mesh", b"other"), Seal("mesh", None), Seal("x", b"key")])
-def test_another_key_or_mesh_is_refused(ours, seal):
-    with pytest.raises(RejectedError, match="another mesh or mesh key"):
-        ours.hear(Beacons("them", 2, seal).make(at(0)), "there", at(0))
+def test_a_second_node_with_a_neighbours_id_is_ignored_while_the_first_is_heard(air, beacon):
+    for _ in range(4):
+        air.run(0.5).hear("A", beacon(), "there")
+        air.run(0.5).hear("A", beacon(boot=3), "elsewhere")
+        assert air.log["A"][-1].endswith("two nodes have the id 'Küche 1'")
+    assert not seen(air)[0].blocked
+    assert address(air) == "there"
+    air.run(4).hear("A", beacon(boot=3), "elsewhere")
+    assert address(air) == "elsewhere"
 
 
-def test_neighbours_are_limited(ours):
-    for number in range(MAX_NEIGHBOURS):
-        ours.hear(Beacons(str(number), 2, SEAL).make(at(0)), "there", at(0))
-    with pytest.raises(RejectedError, match="are heard already"):
-        ours.hear(Beacons("one more", 2, SEAL).make(at(0)), "there", at(0))
+def test_a_node_that_hears_its_own_id_says_so(air, beacon):
+    air.hear("A", beacon("A"), "there")
+    assert air.log["A"][-1] == "ignored a beacon from there: two nodes have the id 'A'"
+    assert air.run(2).reports["A"].twin
 
 
-def test_fuzzed_beacons_are_refused_or_give_sound_observations(ours, theirs):
-    chance, refused = random.Random(1), 0
-    for step in range(2000):
-        now = at(step / 100)
-        body = bytearray(SEAL.open(theirs.make(now)))
-        place = chance.randrange(len(MARK), len(body))
-        body[place : place + chance.choice([1, 1, 40])] = chance.randbytes(chance.choice([0, 1, 1]))
-        try:
-            ours.hear(SEAL.close(bytes(body)), "there", now)
-        except RejectedError:
-            refused += 1
-    seen = ours.observations(now)
-    assert refused
-    assert seen
-    assert all(one.id and 0 < one.delivery <= 1 for one in seen)
+@pytest.mark.parametrize("seal", [Seal("default", b"key"), Seal("other", None)])
+def test_another_key_or_mesh_is_refused(air, beacon, seal):
+    air.hear("A", beacon(seal=seal), "there")
+    assert air.log["A"][-1].endswith("another mesh or mesh key")
+    assert seen(air) == []
+
+
+def test_neighbours_are_limited(air, beacon):
+    for number in range(MAX_NEIGHBOURS + 1):
+        air.hear("A", beacon(str(number), boot=2000 + number), "there")
+    assert air.log["A"][-1].endswith("are heard already")
+    assert len(seen(air)) == MAX_NEIGHBOURS

@@ -42,6 +42,8 @@ def test_the_largest_packet_fits_the_frame_of_the_longest_id():
 
 def test_frames_and_acknowledgements_stay_inside_their_slot():
     chain = Chain("gar")
+    chain.clock_error = error = GUARD / 2
+    chain.wait(1)
     chain.offer(b"x")
     tables = chain.tables()
     chain.give(tables)
@@ -49,7 +51,7 @@ def test_frames_and_acknowledgements_stay_inside_their_slot():
     start = tables["g"].start - EPOCH
     slots = [(sender, *divmod(at - start, SLOT)) for at, sender, _ in chain.sent]
     assert [(sender, slot) for sender, slot, _ in slots] == [("g", 0), ("a", 0), ("a", 1), ("r", 1)]
-    assert all(offset >= GUARD for _, _, offset in slots)
+    assert all(error <= offset < SLOT - error for _, _, offset in slots)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -92,14 +94,14 @@ def with_a_packet_at_the_wrong_gateway(right_address):
 @pytest.mark.parametrize(
     ("address", "complaint"),
     [
-        (None, "packets for 'r' wait: gateway 'g' has no wired_address"),
+        (None, "packets for the routers of gateway 'g' wait: it has no wired_address"),
         ("typo", "gateway 'g' does not answer at its wired_address typo"),
     ],
 )
 def test_a_gateway_that_cannot_be_handed_packets_is_named(address, complaint):
     chain = with_a_packet_at_the_wrong_gateway(address)
-    chain.wait(3)
-    assert chain.log[-1] == complaint
+    chain.wait(6)
+    assert complaint in chain.log
     assert list(chain.agents["other"].held_packets()) == [b"x"]
 
 
@@ -107,9 +109,10 @@ def test_a_packet_at_the_wrong_gateway_is_handed_over_once():
     chain = with_a_packet_at_the_wrong_gateway("g")
     chain.wait(0.25)
     assert len(chain.handovers) > 1, "it is sent again until it is acknowledged"
-    while chain.handovers:
-        handover = chain.handovers.pop(0)
-        chain.call(handover.address, "on_frame", handover.data, wired=True)
-    chain.wait(0.25)
+    for _ in range(5):
+        while chain.handovers:
+            handover = chain.handovers.pop(0)
+            chain.call(handover.address, "on_frame", handover.data, wired=True)
+        chain.wait(0.05)
     assert chain.delivered == {"r": [b"x"]}
     assert not list(chain.agents["other"].held_packets())

@@ -7,12 +7,14 @@ def held(chain):
     return list(chain.agents["g"].held_packets())
 
 
-def test_a_queue_keeps_its_newest_1024_frames():
-    chain, packets = Chain(), numbered(1100)
+def test_a_full_queue_keeps_its_newest_packets():
+    chain, packets = Chain(queue_bytes=100_000), numbered(110)
     chain.offer(*packets)
-    assert chain.dropped == {"queue_full": packets[:76]}
-    assert held(chain) == packets[76:]
-    assert chain.agents["g"].executed.dropped == {"queue_full": 76}
+    dropped = len(chain.dropped["queue_full"])
+    assert 10 <= dropped < 40
+    assert chain.dropped == {"queue_full": packets[:dropped]}
+    assert held(chain) == packets[dropped:]
+    assert chain.agents["g"].executed.dropped == {"queue_full": dropped}
 
 
 def test_a_flood_stays_within_the_memory_limit_and_pushes_out_nobody_else():

@@ -24,7 +24,8 @@ def test_any_damaged_or_cut_off_frame_is_refused():
     for at in range(len(frame)):
         chain.call("r", "on_frame", frame[:at])
         chain.call("r", "on_frame", frame[:at] + bytes([frame[at] ^ 1]) + frame[at + 1 :])
-    assert chain.refused("r") == {"damaged": 2 * len(frame)}
+    assert chain.refused("r").keys() == {"damaged", "unknown_sender"}
+    assert sum(chain.refused("r").values()) == 2 * len(frame)
     assert not chain.delivered
     chain.call("r", "on_frame", frame)
     assert chain.delivered == {"r": [b"packet"]}
@@ -52,14 +53,17 @@ def test_a_frame_from_an_unknown_sender_is_refused():
     assert not chain.delivered
 
 
-def test_a_frame_outside_the_receivers_slots_is_refused():
+def test_a_frame_outside_the_receivers_slots_is_taken_and_not_answered_until_it_has_one():
     chain = Chain()
     chain.batch()
     chain.offer(b"x")
     chain.give({"g": chain.tables()["g"]})
     chain.wait(0.1)
-    assert chain.refused("r") == {"outside_slot": 1}
-    assert not chain.delivered
+    assert [sender for _, sender, _ in chain.sent] == ["g"]
+    assert chain.delivered == {"r": [b"x"]}
+    chain.batch()
+    assert chain.delivered == {"r": [b"x"]}
+    assert not list(chain.agents["g"].held_packets())
 
 
 def test_replayed_frames_and_acknowledgements_change_nothing():
@@ -76,7 +80,7 @@ def test_replayed_frames_and_acknowledgements_change_nothing():
             chain.call(sender, "on_frame", frame)
     assert chain.delivered == {"r": packets[:3]}
     assert list(chain.agents["g"].held_packets()) == packets[3:]
-    assert {"repeated", "outside_slot"} <= chain.refused("r").keys()
+    assert chain.refused("r")["repeated"] == 9
 
 
 def test_a_frame_is_refused_by_the_next_process_of_its_receiver():

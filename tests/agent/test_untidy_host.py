@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from meshslot_agent.linux.routes import Routes
-from meshslot_agent.linux.tun import open_tun
+from meshslot_agent.linux.tun import Tun
 from meshslot_protocol.errors import InputError
 from support.namespaces import require_root
 from support.programs import require
@@ -63,7 +63,7 @@ def add_defaults(metric):
 
 @contextlib.asynccontextmanager
 async def agent(*metric, upward=EVERYTHING, **options):
-    device = open_tun("mesh")
+    device = Tun("mesh", offload=False)
     routes = Routes("mesh", ["10.77.0.2", "fd77::2"], **options)
     routes.configure(upward, 1400, *metric)
     routes.task = asyncio.create_task(routes.run())
@@ -72,7 +72,7 @@ async def agent(*metric, upward=EVERYTHING, **options):
     finally:
         routes.task.cancel()
         await asyncio.wait([routes.task])
-        os.close(device)
+        os.close(device.file)
 
 
 def state_of_the_device():

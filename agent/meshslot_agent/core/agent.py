@@ -10,7 +10,8 @@ beacons <-> Discovery -> Neighbours -> Routing, Subtree               the way to
 
 import logging
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 from meshslot_agent.core import beacons, link, version1
 from meshslot_agent.core.clock import MeshClock
@@ -21,6 +22,7 @@ from meshslot_agent.core.events import (
     Arrival,
     Burst,
     NewTurns,
+    OpenBurst,
     Profile,
     Surroundings,
 )
@@ -44,6 +46,7 @@ from meshslot_protocol.messages import Executed, RejectedError, Schedule, Table,
 from meshslot_protocol.topics import Topics
 
 _ON_THE_AIR = Arrival()
+_Burst = TypeVar("_Burst", Burst, OpenBurst)
 
 
 class Agent:
@@ -104,10 +107,16 @@ class Agent:
         """Give the interface that leads to a neighbour, and its address there if that is known."""
         return self._neighbours.address_of(peer)
 
-    def in_time(self, burst: Burst, now: Instant) -> Burst:
+    def in_time(self, burst: _Burst, now: Instant) -> _Burst:
         """Give what may still go of a burst. Ask just before sending it."""
-        fits = now.wall + burst.seconds <= burst.until
-        return burst if fits else self._transmitter.trim(burst, now)
+        if isinstance(burst, Burst):
+            fits = now.wall + burst.seconds <= burst.until
+            return burst if fits else self._transmitter.trim(burst, now)
+        if now.wall < burst.until:
+            return burst
+        for frame in reversed(burst.frames):
+            self._transmitter.take_back(burst.peer, frame)
+        return replace(burst, frames=())
 
     def note_config(self, *, ok: bool) -> None:
         """Have the reports say whether the last reload of the settings was taken."""
@@ -168,9 +177,11 @@ class Agent:
         return self._outbox.flush()
 
     def on_frame(
-        self, datagram: bytes, now: Instant, arrival: Arrival = _ON_THE_AIR
+        self, datagram: bytes, now: Instant, arrival: Arrival = _ON_THE_AIR, *, wired: bool = False
     ) -> list[Action]:
-        """Take a frame or beacon that a radio, a cable or the gateways' tunnel has received."""
+        """Take a frame or beacon from a radio or a cable, or if `wired` from another gateway."""
+        if wired:
+            arrival = arrival._replace(interface=TUNNEL)
         if datagram and datagram[0] in (beacons.MARK, beacons.VERSION_1_MARK):
             self._discovery.hear(datagram, arrival, now)
             self._follow_routes(now.steady)
@@ -223,9 +234,11 @@ class Agent:
         steady, at = now.steady, arrival.at or now.steady
         time = self.clock.earliest(now) if self._timetable.sending else None
         self._transmitter.wake(sender, via)
+        latest = via.latest if isinstance(via, Link) else 0
         items = via.receive(datagram, steady, time and time - (steady - at))
         self._outbox.counts["frames_received"] += 1
-        if sender.link and sender.link.boot == via.boot:
+        is_news = via.latest > latest if isinstance(via, Link) else bool(items)
+        if is_news and sender.link and sender.link.boot == via.boot:
             sender.heard_at = max(sender.heard_at, at)
             sender.link = via if isinstance(via, Link) else sender.link
         for item in items:
@@ -280,6 +293,10 @@ class Agent:
     def _follow_routes(self, steady: float, *, thoroughly: bool = False) -> None:
         routing, table = self.routing, self._timetable.current(steady)
         before = routing.is_gateway, routing.parent
+        link = routing.parent.link if routing.parent else None
+        # A dead link is about to be given up, and will then look alive again.
+        if routing.parent and isinstance(link, Link) and link.is_dead(steady):
+            self._neighbours.judge(routing.parent, steady)
         routing.update(table, steady)
         moved = self._subtree.update(steady) or (routing.is_gateway, routing.parent) != before
         if moved or thoroughly or self._neighbours.retired:

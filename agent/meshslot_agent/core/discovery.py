@@ -130,7 +130,7 @@ class Discovery:
         for place in self._places():
             data = self._seal.close(self._make(place, at.now).encode())
             if place == TUNNEL:
-                self._outbox.actions += (Handover(one, [data]) for one in self._other_gateways())
+                self._outbox.actions += (Handover(one, data) for one in self._other_gateways())
                 continue
             self._outbox.actions.append(Broadcast(place, data))
             if released:

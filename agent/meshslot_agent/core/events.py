@@ -1,10 +1,11 @@
 """What the agent's core is told, and what it asks for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from meshslot_agent.core.timetable import Turn
+from meshslot_agent.ip import is_responsive
 from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.airtime import DATAGRAM_BYTES
 from meshslot_protocol.messages import Directory, DropReason, Neighbour
@@ -27,6 +28,8 @@ class Profile:
     """Where other gateways hand packets to this one."""
     mesh_key: bytes | None = field(default=None, repr=False)
     queue_bytes: int = QUEUE_BYTES
+    responsive: Callable[[bytes], bool] = is_responsive
+    """Whether a packet's sender slows down on a loss. Delay control drops no others."""
     strict: bool = True
     """Whether its radio is silent outside its windows, for lack of carrier sense or by choice."""
     lead: float = 0.0
@@ -116,10 +119,10 @@ class Broadcast:
 
 @dataclass(frozen=True, slots=True)
 class Handover:
-    """Datagrams for another gateway, through the tunnel on the wired side."""
+    """A datagram for another gateway, through the tunnel on the wired side."""
 
     address: str
-    frames: Sequence[bytes]
+    data: bytes
 
 
 @dataclass(frozen=True, slots=True)

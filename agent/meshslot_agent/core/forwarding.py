@@ -68,7 +68,7 @@ class Forwarder:
         self._paused: set[Key] = set()
         self._fixed = self._mixed = False
         self._elsewhere: frozenset[str] = frozenset()
-        self.queues = Queues(profile.queue_bytes, self._next_hop, outbox.drop)
+        self.queues = Queues(profile.queue_bytes, self._next_hop, outbox.drop, profile.responsive)
         self.slot_bytes = MAX_SLOT_BYTES
         self.offered: Counter[Key] = Counter()
         """This and the next two count bytes and seconds, until the reporter takes them."""

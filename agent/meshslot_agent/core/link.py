@@ -55,9 +55,8 @@ class Link:
         self.quality = Quality()
         self._out, self._in = SendBuffer(), ReceiveBuffer()
 
-        self._serial = self._sent = self._unpolled = self._polls = self._notes_end = (
-            self._unsent
-        ) = 0
+        self._serial = self._sent = self._unpolled = self._polls = self._notes_end = 0
+        self._unsent = 0  # bytes among the lost that never reached the radio
         self._flights: deque[tuple[int, int, int, float]] = deque()  # serial, range, time
         self._lost: deque[Range] = deque()
         self._plans: deque[tuple[int, float, float]] = deque(maxlen=16)  # serial, length, end
@@ -83,6 +82,11 @@ class Link:
     @property
     def holds_notes(self) -> bool:
         return self._out.start < self._notes_end
+
+    @property
+    def latest(self) -> int:
+        """The peer's highest serial. Only its rise shows that a frame is no replay."""
+        return self._latest
 
     def is_dead(self, steady: float) -> bool:
         return self._polls >= _DEAD_POLLS and steady - self.waiting_since > _DEAD_SECONDS
@@ -119,7 +123,7 @@ class Link:
         self._flights.clear()
         self._lost.clear()
         self._sent, self.in_flight, self._floor_known = self._out.end, 0, False
-        self.resets += 1
+        self._unsent, self.resets = 0, self.resets + 1
         return packets
 
     def unsend(self, frame: bytes) -> None:
@@ -131,7 +135,7 @@ class Link:
             _, start, end, _ = self._flights.pop()
             self._lost.appendleft((start, end))
             self.in_flight -= end - start
-            self._unsent += start < end
+            self._unsent += end - start
             self._plans.clear()
 
     def expect(self, planned: float, end: float) -> None:
@@ -268,11 +272,10 @@ class Link:
                     end = self._lost.popleft()[1]
                 if end > start + size:
                     self._lost.appendleft((start + size, end))
-                self.resent, self._unsent = (
-                    self.resent + (not self._unsent),
-                    max(self._unsent - 1, 0),
-                )
-                return start, min(end, start + size)
+                    end = start + size
+                self.resent += end - start > self._unsent
+                self._unsent = max(self._unsent - (end - start), 0)
+                return start, end
         start = self._sent
         # A packet is taken only when its turn has come, and not for a sliver of room.
         while start + size - out.end >= _LEAST_PIECE_BYTES and start - out.start < MAX_AHEAD_BYTES:

@@ -263,7 +263,7 @@ class Neighbours:
                 neighbour.sensed = messages.Neighbour(id=neighbour.name, usable=False)
             if not key[1]:
                 self._choose_interface(neighbour, steady)
-            self._judge(neighbour, steady)
+            self.judge(neighbour, steady)
             times = (heard.heard_at for heard in neighbour.receptions.values())
             latest = max(neighbour.sensed_at, neighbour.heard_at, neighbour.known_at, *times)
             if steady - latest >= INTERFERER_MEMORY_SECONDS and not neighbour.wired_address:
@@ -359,7 +359,8 @@ class Neighbours:
         elif neighbour.interface not in self.interfaces:
             neighbour.interface = next(iter(self.interfaces))
 
-    def _judge(self, neighbour: Neighbour, steady: float) -> None:
+    def judge(self, neighbour: Neighbour, steady: float) -> None:
+        """Start or prolong the hold-down of a link that is lossy or dead."""
         link, (least, most) = neighbour.link, _HOLD_DOWN_SECONDS
         if not isinstance(link, Link):
             return

@@ -83,8 +83,10 @@ class Queues(Generic[Hop]):
         most_bytes: int,
         next_hop: Callable[[Key], Hop | None],
         drop: Callable[[DropReason, Packet], None],
+        responsive: Callable[[bytes], bool],
     ) -> None:
         self._most_bytes, self._next_hop, self._drop = most_bytes, next_hop, drop
+        self._responsive = responsive
         self._queues: dict[Key, RouterQueue[Hop]] = {}
         self._tags: dict[Hop | None, float] = {}
         self._memory = 0
@@ -158,7 +160,7 @@ class Queues(Generic[Hop]):
                 and steady - max(packet.queued, queue.flowing_since) > target
             )
             drops = flow.wants_drop(late, interval, steady)
-            if drops and not packet.control and ip.is_responsive(packet.data):
+            if drops and not packet.control and self._responsive(packet.data):
                 self._drop("delay_control", packet)
                 continue
             self._charge(queue, flow, packet)

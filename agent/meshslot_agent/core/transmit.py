@@ -116,14 +116,17 @@ class Transmitter:
         """Take back the frames that no longer fit, if the process has stalled since making them."""
         frames, seconds = list(burst.frames), burst.seconds
         while frames and now.wall + seconds > burst.until:
-            peer, frame = frames.pop()
-            if (hop := self._neighbours.get(peer)) and hop.link:
-                hop.link.unsend(frame)
-            self._outbox.counts["frames_sent"] -= bool(burst.turn.duty.send) and not is_probe(frame)
+            self.take_back(*frames.pop(), counted=bool(burst.turn.duty.send))
             seconds = self._radios.burst_seconds(frames, burst.turn)
         self._outbox.counts["missed_slots"] += not frames and burst.turn.answered
-        self.wake()  # a smaller frame may still fit
         return replace(burst, frames=frames, seconds=seconds)
+
+    def take_back(self, peer: str, frame: bytes, *, counted: bool = True) -> None:
+        """Undo the making of the last frame for this peer, which never reached the radio."""
+        if (hop := self._neighbours.get(peer)) and hop.link:
+            hop.link.unsend(frame)
+        self._outbox.counts["frames_sent"] -= counted and not is_probe(frame)
+        self.wake(hop)  # a smaller frame may still fit
 
     def open_span(self, at: Moment, least: float, peer: str | None = None) -> tuple[float, float]:
         """Give the next open time that lasts so long. Without a clock, all time is open."""
@@ -169,6 +172,8 @@ class Transmitter:
             limit = turn.guard if turn.answered else airtime.MAX_CLOCK_ERROR_SECONDS
             wanted = min(self._wants(grant, turn) for grant in turn.duty.send)
             begin, until = turn.usable(at.error)
+            if turn.answered and at.error > limit and wanted < at.steady(turn.split):
+                due, self._awaited = min(due, at.steady(turn.split)), self._awaited or turn
             if at.error > limit or at.time >= until or wanted >= at.steady(until):
                 continue
             ready = begin if turn.answered else begin - self._lead
@@ -276,7 +281,7 @@ class Transmitter:
         )
         frames += self._frames(hop, link, room - sum(map(len, frames)), window, at)
         if frames and hop.wired_address:
-            self._outbox.actions.append(Handover(hop.wired_address, frames))
+            self._outbox.actions += (Handover(hop.wired_address, frame) for frame in frames)
         elif frames:
             self._radios.occupy_open(hop, frames, steady)
             self._outbox.actions.append(OpenBurst(hop.name, frames, at.wall(until)))

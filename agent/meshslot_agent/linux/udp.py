@@ -180,7 +180,7 @@ class Port:
                 elif len(note) == _TIMESTAMP.size:
                     arrived = _on_monotonic_clock(*_TIMESTAMP.unpack(note))
             data = self._buffer[:size]
-            datagrams = [bytes(data[at : at + segment]) for at in range(0, size, segment)]
+            datagrams = [bytes(data[at : at + segment]) for at in range(0, size or 1, segment)]
             receive(datagrams, Arrival(name, source, arrived))
             if (left := left - size) <= 0:
                 return

@@ -49,6 +49,8 @@ class Member:
     skew: float = 0.0
     agreed_at: float = -math.inf
     """When its date last agreed with ours."""
+    disagreed_at: float = -math.inf
+    """When it last did not. Until then it refused all tables, so their fate says nothing."""
     rebased_at: float = -math.inf
     closed: int = -1
     """The last of its process's connections whose will has come."""
@@ -90,7 +92,7 @@ class Member:
 
     def misses_schedules(self, pushing_since: float) -> bool:
         """Whether version 2 tables do not reach it, as under an ACL from before their topic."""
-        silence = self.heard_at - max(self.first_heard_at, pushing_since)
+        silence = self.heard_at - max(self.first_heard_at, self.disagreed_at, pushing_since)
         return self.report.speaks > 1 and self.report.table_version < 2 and silence > _DEAF_SECONDS
 
     def is_news(self, report: Report, steady: float) -> bool:
@@ -119,13 +121,16 @@ class Member:
         self.live, self.heard_at, self.skew = True, now.steady, report.time - now.wall
         if abs(self.skew) <= MAX_SKEW_SECONDS:
             self.agreed_at = now.steady
+        elif not self.date_is_right:
+            self.disagreed_at = now.steady
         if _shape(report) == _shape(old):
             return False
         usable = {neighbour.id: neighbour.usable for neighbour in report.neighbours}
         for neighbour in old.neighbours:
             if neighbour.usable and not usable.get(neighbour.id):
                 self.failed[neighbour.id] = now.steady + HOLD_DOWN_SECONDS
-            if neighbour.id not in usable:
+            # An agent lists a faded neighbour for that long itself, unless it restarts.
+            if neighbour.id not in usable and (neighbour.usable or report.boot != old.boot):
                 self.faded[neighbour.id] = now.steady + INTERFERER_MEMORY_SECONDS
         _keep_last(self.failed, MAX_NEIGHBOURS)
         _keep_last(self.faded, MAX_NEIGHBOURS)
