@@ -30,8 +30,8 @@ from meshslot_protocol import airtime
 from meshslot_protocol.clock import Instant
 from meshslot_protocol.messages import Grant
 
-_AHEAD_SECONDS = 0.006
-"""The driver is kept one to two aggregates ahead, since it cannot give frames back."""
+_AHEAD_SECONDS, _AGGREGATE_SECONDS = 0.0035, 0.005
+"""The driver gets another aggregate when it has so little left: it cannot give frames back."""
 _LEAST_SHARE_SECONDS = 0.0005
 _LEAST_BYTES, _PROBE_BYTES = 160, 64
 _LEAST_PROBE_BITS = 8 * 100
@@ -229,8 +229,8 @@ class Transmitter:
             if first - steady > _AHEAD_SECONDS or not isinstance(link, Link):
                 continue
             last = at.steady(until)
-            if self._neighbours.mbps(hop):
-                last = min(last, steady + 2 * _AHEAD_SECONDS)
+            if self._neighbours.mbps(hop) and last - first > 1.1 * _AGGREGATE_SECONDS:
+                last = first + _AGGREGATE_SECONDS
             seconds = max((last - first) / left, min(last - first, _LEAST_SHARE_SECONDS))
             room = self._radios.room(hop, seconds + airtime.ACCESS_SECONDS, turn)
             frames = self._probe(hop, link, room, at, earliest - 2 * _TICK)

@@ -37,8 +37,8 @@ sooner. Above the second it grows beyond the period that was asked for."""
 _SHORTEST_SHARE = 0.4
 _WAKE_SECONDS, _RELAY_SECONDS = 0.00035, 0.00025
 """Slack: any sender may wake late, and a relay may still be reading what came just before."""
-_SHORT_SECONDS = 0.0015
-"""Where clocks are rough, a window with less to carry is loose: its margins would dwarf it."""
+_MARGIN_SHARE = 0.05
+"""A window is loose if a rough clock's margins would take more of it."""
 _LEAST_GAIN = 0.012
 """A new order shifts every window, which is not worth a trifle."""
 _STEPS_A_TRY = 25
@@ -107,7 +107,8 @@ class Tree:
         """Give the same forest with loose windows. The margins of the others serve as gaps too."""
         other, margins = copy(self), rough[~loose & (rough > 0)]
         gap = max(self.around.gap - 2 * float(margins.mean() if len(margins) else 0), 0.0)
-        other.around = self.around._replace(gap=gap, loose=((rough + 1e-6) * loose).ravel())
+        bounds = (rough + airtime.MARGIN_SECONDS) * loose
+        other.around = self.around._replace(gap=gap, loose=bounds.ravel())
         return other
 
     def mbps(self, default: float) -> Floats:
@@ -200,7 +201,8 @@ def plan_cycle(
     bare = tree.load(costs._replace(fixed=0 * costs.fixed), windowed, period)
     _, length = filled(tree.order(tree.load(costs, windowed, 0.0).fixed), bare, period)
     rough = np.broadcast_to(costs.rough, want.shape) * windowed
-    loose = (length.reshape(2, -1) < _SHORT_SECONDS) & windowed & (rough >= 0) & (rough.max() > 0)
+    costly = 2 * rough.max() > _MARGIN_SHARE * length.reshape(2, -1)
+    loose = costly & windowed & (rough >= 0)
     tree, costs = tree.with_clocks(rough, loose), costs.without_margins(loose)
     empty = tree.load(costs, windowed, 0.0).fixed
 

@@ -17,6 +17,7 @@ Floats = NDArray[np.float64]
 _HALVINGS, _LEVELS = 24, 8
 """Routers that still could get more after so many bottlenecks keep the last one's rate."""
 _TIGHT = 1e-4
+_SHORT_SECONDS = 0.003
 _HIDDEN_SHARE = 0.12
 """Short windows of hidden senders have little to lose, and get only this share as a gap."""
 
@@ -53,7 +54,9 @@ def _gap(around: Conflicts, entry: int, window: int, other: int, length: Floats)
     size, ours, theirs = len(around.first) - 1, around.loose[window], around.loose[other]
     hidden = around.hidden[entry] >> (2 * (window // size) + other // size) & 1
     gap = min(around.gap, _HIDDEN_SHARE * (length[window] + length[other])) if hidden else 0.0
-    return float(gap if ours and theirs else max(gap, ours + theirs))
+    # Loose windows may meet where carrier sense parts them, or where there is little to spoil.
+    may_meet = not hidden or max(length[window], length[other]) < _SHORT_SECONDS
+    return float(gap if ours and theirs and may_meet else max(gap, ours + theirs))
 
 
 @kernel
