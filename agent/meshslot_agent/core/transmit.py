@@ -135,12 +135,16 @@ class Transmitter:
         return self._timetable.open_span(at.time, at.error, least, peer)
 
     def common_span(self, at: Moment, least: float) -> tuple[float, float]:
-        """Give the open time at a cycle's end, when the neighbours' neighbours are silent too."""
-        end = self._timetable.cycle_end(at.time + least + at.error)
+        """Give the open time at a cycle's end, when the neighbours' neighbours are silent too.
+
+        It is for beacons, which are too short and rare to be worth a rough clock's margins.
+        """
+        margin = min(at.error, airtime.MARGIN_SECONDS)
+        end = self._timetable.cycle_end(at.time + least + margin)
         if end is None or at.error > airtime.MAX_CLOCK_ERROR_SECONDS:
             return self.open_span(at, least)
-        since = max(at.time, end - airtime.OPEN_SECONDS - at.error)
-        begin, until = self._timetable.open_span(since, at.error, least)
+        since = max(at.time, end - airtime.OPEN_SECONDS - margin)
+        begin, until = self._timetable.open_span(since, margin, least)
         return begin, min(until, max(end, begin + least))
 
     def _answer(self, at: Moment) -> float:

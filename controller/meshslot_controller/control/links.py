@@ -13,6 +13,7 @@ from meshslot_controller.control.survey import Survey
 from meshslot_controller.control.view import View
 from meshslot_controller.planning.airtime import Costs, Cycle
 from meshslot_controller.planning.airtime.cycle import STANDING_BYTES
+from meshslot_controller.planning.kernel import Flags
 from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol import airtime
 from meshslot_protocol.airtime import OPEN_SECONDS
@@ -50,8 +51,13 @@ class Links:
             per_byte * np.where(self.answered, stretch, 1),
             np.where(self.answered, -1.0, rough),
         )
-        senses = bool(survey.reports.keys() - survey.strict)
-        self.open_seconds = open_seconds(float(margin.max(initial=0))) if senses else 0.0
+        self._margin, self._senses = margin, bool(survey.reports.keys() - survey.strict)
+
+    def open_seconds(self, windowed: Flags) -> float:
+        """Give the open time at a cycle's end. The links with no windows must be able to use it."""
+        left = self._view.tree.on_air & ~windowed
+        margin = self._margin[left].max(initial=airtime.MARGIN_SECONDS)
+        return open_seconds(float(margin)) if self._senses else 0.0
 
     def cut(
         self, cycle: Cycle

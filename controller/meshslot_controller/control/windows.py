@@ -54,7 +54,7 @@ def windowed_batch(order: Order, view: View, budgets: Budgets) -> Batch | None:
         want,
         weight,
         settings.cycle_ms / 1000,
-        open_seconds=links.open_seconds,
+        open_seconds=links.open_seconds(windowed),
         tries=0 if is_open or settings.planner == "paper" else _tries(order, budgets, tree),
         before=_windows_of(order.spans_before, view),
     )
