@@ -129,7 +129,7 @@ class Tree:
             [self._place(one, step) for step in (True, False)] for one in length.reshape(2, -1)
         )
         orders = (np.concatenate([down, self.size + up[::-1]]) for down in downs for up in ups)
-        return min(orders, key=lambda order: self._cost(order, length))
+        return min(orders, key=lambda order: self.cost(order, length))
 
     def better_order(self, order: Ints, length: Floats, tries: int, before: Ints | None) -> Ints:
         """Search for a cheaper order. The one `before` stays unless another is clearly better."""
@@ -141,13 +141,14 @@ class Tree:
         )
         if before is None or not np.array_equal(np.sort(before), np.sort(order)):
             return order
-        gains = self._cost(order, length) < (1 - _LEAST_GAIN) * self._cost(before, length)
+        gains = self.cost(order, length) < (1 - _LEAST_GAIN) * self.cost(before, length)
         return order if gains else before
 
     def makespan(self, order: Ints, length: Floats) -> float:
         return float(layout.earliest_ends(self.around, order, length).max(initial=0))
 
-    def _cost(self, order: Ints, length: Floats) -> float:
+    def cost(self, order: Ints, length: Floats) -> float:
+        """Give the makespan, raised by what the order costs in delay."""
         return ordering.cost(self.around, self.parent, self.deepest_first, order, length)
 
     def _place(self, length: Floats, in_step: bool) -> Ints:

@@ -18,8 +18,8 @@ from meshslot_controller.planning.kernel import Ints
 from meshslot_controller.planning.mesh import Mesh
 from meshslot_protocol.airtime import hop_microseconds
 
-_TOTAL_SHARE = 0.05
-"""Of two forests with one makespan, that with less airtime in all leaves more room."""
+_TOTAL_SHARE = 0.3
+"""A forest with less airtime in all leaves more room, and copes better when demand shifts."""
 
 
 def least_airtime_forest(mesh: Mesh, default: float, keep: Ints | None = None) -> Ints:
@@ -58,11 +58,11 @@ def makespan_of(tree: Tree, default: float, volume: Floats) -> float:
 def better_forest(
     start: Tree, default: float, volume: Floats, seed: int, goes_on: Callable[[], bool]
 ) -> Tree:
-    """Move routers to other parents for as long as that shortens the cycle."""
+    """Move routers to other parents for as long as that shortens the cycle and its paths."""
 
     def cost(tree: Tree) -> float:
-        total = float(_lengths(tree, default, volume).sum())
-        return makespan_of(tree, default, volume) + _TOTAL_SHARE * total
+        length = _lengths(tree, default, volume)
+        return tree.cost(tree.order(length), length) + _TOTAL_SHARE * float(length.sum())
 
     best, least, random = start, cost(start), Random(seed)
     moves = [(node, up) for node in start.deepest_first.tolist() for up in start.radios.links[node]]
