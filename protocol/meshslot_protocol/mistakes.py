@@ -141,8 +141,8 @@ def _guesses(key: str, problem: "ErrorDetails") -> Iterator[object]:
     if not isinstance(problem["input"], str):
         return
     text = problem["input"].strip()
-    if problem["type"] == "literal_error":
-        choices = re.findall(r"'(.*?)'", problem["ctx"]["expected"])
+    if "should be '" in problem["msg"]:
+        choices = re.findall(r"'(.*?)'", problem["msg"])
         yield from difflib.get_close_matches(text.lower(), choices, n=1)
     elif problem["type"] in ("int_parsing", "float_parsing"):
         yield from _number(text.lower(), unit=key.rpartition("_")[2])

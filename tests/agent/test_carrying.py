@@ -5,12 +5,15 @@ import random
 import pytest
 
 from meshslot_agent.core import Profile
-from meshslot_protocol.messages import Directory, WiredPeer
+from meshslot_protocol.messages import Directory, Verdict, WiredPeer
 from support.chain import EPOCH, GUARD, SLOT, Chain, numbered
 
+both_versions = pytest.mark.parametrize("version", [1, 2])
 
-def test_packets_cross_relays_in_order_both_ways():
-    chain, packets = Chain("gabr"), numbered(5)
+
+@both_versions
+def test_packets_cross_relays_in_order_both_ways(version):
+    chain, packets = Chain("gabr", version=version), numbered(5)
     chain.offer(*packets)
     chain.offer(*packets, node="r")
     chain.batch(rounds=5)
@@ -40,8 +43,34 @@ def test_the_largest_packet_fits_the_frame_of_the_longest_id():
     assert chain.dropped == {"too_large": [bytes(size + 1)]}
 
 
-def test_frames_and_acknowledgements_stay_inside_their_slot():
-    chain = Chain("gar")
+@both_versions
+def test_packets_queued_before_slot_bytes_was_lowered_go_in_smaller_frames(version):
+    chain, packets = Chain(version=version), numbered(20, size=400)
+    chain.batch(slot_bytes=6000)
+    chain.offer(*packets)
+    chain.batch(rounds=25, slot_bytes=600)
+    assert chain.delivered["r"] == packets
+    assert max(len(frame) for _, _, frame in chain.sent) <= 600
+
+
+@both_versions
+def test_a_frame_that_was_lost_before_slot_bytes_was_lowered_is_cut_anew(version):
+    """A version 1 frame waits until the peer has said, by the controller, that it lacks it."""
+    chain, packets = Chain(version=version), numbered(10, size=400)
+    chain.arrives = lambda sender, frame: False
+    chain.offer(*packets)
+    chain.batch(slot_bytes=6000)
+    chain.arrives, chain.sent = lambda sender, frame: True, []
+    chain.batch(slot_bytes=600)
+    refusal = Verdict(sender="g", sender_boot=1, receiver="r", refused=(1,))
+    chain.batch(rounds=15, slot_bytes=600, verdicts=(refusal,))
+    assert chain.delivered["r"] == packets
+    assert max(len(frame) for _, _, frame in chain.sent) <= 600
+
+
+@both_versions
+def test_frames_and_acknowledgements_stay_inside_their_slot(version):
+    chain = Chain("gar", version=version)
     chain.clock_error = error = GUARD / 2
     chain.wait(1)
     chain.offer(b"x")
@@ -55,8 +84,9 @@ def test_frames_and_acknowledgements_stay_inside_their_slot():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_lost_frames_and_acknowledgements_cause_no_loss_and_no_duplicate(seed):
-    chain, packets, chance = Chain("gar"), numbered(40), random.Random(seed)
+@both_versions
+def test_lost_frames_and_acknowledgements_cause_no_loss_and_no_duplicate(seed, version):
+    chain, packets, chance = Chain("gar", version=version), numbered(40), random.Random(seed)
     chain.arrives = lambda sender, frame: chance.random() > 0.3
     chain.offer(*packets)
     chain.batch(rounds=200)

@@ -5,9 +5,9 @@ import pytest
 from support.chain import GUARD, Chain
 
 
-@pytest.fixture
-def chain():
-    chain = Chain()
+@pytest.fixture(params=[1, 2], ids=["version 1", "version 2"])
+def chain(request):
+    chain = Chain(version=request.param)
     chain.batch()
     chain.offer(b"x")
     return chain
@@ -58,7 +58,7 @@ def test_with_a_table_that_came_after_its_slots(chain):
         ({"batch": 1}, "old_table"),
         ({"boot": 77}, "old_table"),
         ({"start": 2e9}, "bad_table"),
-        ({"peers": {}}, "bad_table"),
+        ({"slots": 1}, "bad_table"),
     ],
     ids=["old epoch", "old batch", "another process", "years ahead", "inconsistent"],
 )

@@ -6,6 +6,7 @@ import pytest
 
 from meshslot_agent.seal import Seal
 from support.chain import Chain, numbered
+from support.fuzzing import overwritten
 
 KEY = b"a key that only the mesh knows"
 
@@ -93,19 +94,15 @@ def test_a_frame_is_refused_by_the_next_process_of_its_receiver():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_fuzzed_frames_with_a_valid_seal_never_stop_an_agent(seed):
+def test_fuzzed_version_1_frames_with_a_valid_seal_never_stop_an_agent(seed):
     """Without a mesh key anyone can seal, so the parser behind the seal must hold by itself."""
     chain, chance, seal = Chain("gar"), random.Random(seed), Seal("default", None)
 
     def fuzz(sender, frame):
         for _ in range(20):
-            body = bytearray(seal.open(frame))
-            for _ in range(chance.randint(1, 3)):
-                at, size = chance.randrange(len(body) + 1), chance.choice([1, 1, 2, 8])
-                filling = chance.choice([bytes(size), b"\xff" * size, chance.randbytes(size), b""])
-                body[at : at + chance.choice([size, size, 0, len(body)])] = filling
+            body = overwritten(seal.open(frame), chance)
             node, wired = chance.choice(chain.nodes), chance.random() < 0.1
-            chain.call(node, "on_frame", seal.close(bytes(body)), wired=wired)
+            chain.call(node, "on_frame", seal.close(body), wired=wired)
         return True
 
     chain.arrives = fuzz

@@ -44,7 +44,7 @@ def test_a_sender_that_wakes_late_sends_only_what_still_fits(late):
     assert air.delivered["A"] == packets
 
 
-@pytest.mark.parametrize(("stall", "some_fit"), [(0.014, True), (0.03, False)])
+@pytest.mark.parametrize(("stall", "some_fit"), [(0.017, True), (0.03, False)])
 def test_what_a_stall_keeps_off_the_air_is_not_counted_as_sent(stall, some_fit):
     air, start = scheduled(mbps=6.5)
     air.offer("s", "A", *(packets := flow(20)))

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from meshslot_agent.settings import AgentSettings
 from meshslot_controller.settings import ControllerSettings
-from meshslot_protocol.messages import Lease, Presence, Report, Table
+from meshslot_protocol.messages import Lease, Presence, Report, Schedule, Table
 from support.in_process import ROOT
 from support.options_page import COMMAND, options_page, scripts
 
@@ -161,7 +161,7 @@ def test_the_option_reference_is_current():
     assert (DOCS / "options.md").read_text("utf-8") == options_page(), f"run {COMMAND}"
 
 
-@pytest.mark.parametrize("message", [Presence, Report, Table, Lease])
+@pytest.mark.parametrize("message", [Presence, Report, Schedule, Table, Lease])
 def test_the_protocol_page_has_a_valid_example_and_every_key(message):
     page = (ROOT / "docs/protocol.md").read_text()
     section = re.search(rf"## {message.__name__}\n(.*?)\n## ", page, re.DOTALL)[1]

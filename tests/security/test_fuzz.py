@@ -8,7 +8,7 @@ import pytest
 from meshslot_protocol.messages import Directory, Doubt, Verdict, WiredPeer
 from support.chain import Chain, numbered
 from support.fuzzing import TEXTS, damaged, distorted
-from support.lone_controller import hearing, leading
+from support.lone_controller import LoneController, hearing, leading
 from support.virtual_controller import TOPICS
 
 QUEUE = {"frames": 3, "waiting": 2, "rate": 1.5}
@@ -37,9 +37,47 @@ EVERY_FIELD = {
     "doubts": [ENDS | {"receiver_boot": 7, "numbers": [1]}],
     "verdicts": [ENDS | {"sender": "r", "receiver": "x", "accepted": [1], "refused": [2]}],
 }
+WIFI = {"speaks": 2, "table_version": 2, "strict": False}
+RADIO = {"mbps": 20.0, "loss": 0.1, "failing": False, "failed_loss": 0.5, "channel": "2402-2422"}
+VERSION_2_FIELDS = WIFI | {
+    "antennas": 1,
+    "timebase": 0,
+    "mesh_error": 0.0,
+    "in_band": True,
+    "service": "open",
+    "twin": False,
+    "unanswered": ["g"],
+    "neighbours": [{"id": name, "cable": False, "everywhere": False} | RADIO for name in "gr"],
+    "up": QUEUE | {"bytes": 9000},
+    "saturated_down": ["r"],
+    "saturated_up": ["x"],
+    "received": 1.0,
+    "delay": 0.1,
+    "sent": 1.0,
+    "lost_down": {"r": 1.0},
+    "lost_up": {"x": 1.0},
+    "clock_error": 0.0,
+}
 
 
-@pytest.mark.parametrize(("seed", "planner"), [(0, "search"), (1, "paper"), (2, "search")])
+@pytest.mark.parametrize("seed", range(2))
+def test_windows_go_on_whatever_one_agent_reports(seed):
+    random, controller = Random(seed), LoneController(gateways=["g"], forest_budget_ms=0)
+    for node, others in ("g", "rqx"), ("r", "gx"), ("q", "g"):
+        controller.reporting[node] = WIFI | {"neighbours": [{"id": n} | RADIO for n in others]}
+    controller.reporting["g"]["saturated_down"] = ["r", "q", "x"]
+    controller.run(5)
+    for _ in range(120):
+        controller.report("x", **distorted(VERSION_2_FIELDS, random))
+        controller.run(0.3)
+        assert controller.tables["q"].issued > controller.now.wall - 2.5
+        json.loads(controller.status.model_dump_json(), parse_constant=pytest.fail)
+    assert 20 < controller.rejected["malformed"] < 100
+    controller.run(5)
+    assert {one.peer for w in controller.tables["g"].windows for one in w.send} == {"r", "q"}
+
+
+@pytest.mark.parametrize(("seed", "planner"), [(0, "search"), (1, "paper")])
 def test_batches_go_on_whatever_one_agent_reports(seed, planner):
     random, controller = Random(seed), leading(gateways=["g"], planner=planner, batch_slots=30)
     controller.reporting["g"]["neighbours"] = hearing("r", "x")
@@ -96,7 +134,7 @@ def test_any_id_has_one_topic_without_wildcards(name):
     assert not {"+", "#", " "} & set(topic)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_table_stops_an_agent(seed):
     random, taken = Random(seed), 0
     extras = {

@@ -6,7 +6,7 @@ from itertools import pairwise
 from meshslot_agent.core import Agent, Burst, Delivered, Dropped, Handover, Profile, Surroundings
 from meshslot_protocol.actions import Notice, Publish
 from meshslot_protocol.clock import Instant
-from meshslot_protocol.messages import Duty, Grant, Report, Table
+from meshslot_protocol.messages import Duty, Grant, Report, Schedule, Table
 
 EPOCH = 1_800_000_000.0
 SLOT, GUARD = 0.01, 0.001
@@ -15,7 +15,8 @@ SLOT, GUARD = 0.01, 0.001
 class Chain:
     """The first node is the gateway, and all grants are for the last."""
 
-    def __init__(self, nodes="gr", keys=None, **profile):
+    def __init__(self, nodes="gr", keys=None, version=1, **profile):
+        self.version = version
         self.nodes, self.steady, self.step = list(nodes), 0.0, 0.0
         self.clock_error, self.arrives = 0.0, lambda sender, frame: True
         self.delivered, self.dropped = defaultdict(list), defaultdict(list)
@@ -100,7 +101,9 @@ class Chain:
 
     def give(self, tables, retained=False):
         for node, table in tables.items():
-            self.call(node, "on_message", table.encode(), retained)
+            if self.version == 2:
+                table = Schedule.from_table(table).model_copy(update={"old_peers": None})
+            self.call(node, "on_message", table.encode(), retained, version=self.version)
 
     def batch(self, rounds=1, **fields):
         self.give(self.tables(rounds, **fields))

@@ -19,6 +19,16 @@ def damaged(data, random):
     return bytes(data)
 
 
+def overwritten(data, random):
+    """Give a few binary fields extreme values, or cut them out."""
+    data = bytearray(data)
+    for _ in range(random.randint(1, 3)):
+        at, size = random.randrange(len(data) + 1), random.choice([1, 1, 2, 4, 8])
+        filling = random.choice([bytes(size), b"\xff" * size, random.randbytes(size), b""])
+        data[at : at + random.choice([size, size, size, 0, len(data)])] = filling
+    return bytes(data)
+
+
 def distorted(value, random):
     """Replace a few of the values inside, mostly by extreme ones of the same type."""
     value = copy.deepcopy(value)
