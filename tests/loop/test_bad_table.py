@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import aiomqtt
 import pytest
@@ -48,3 +49,25 @@ def test_two_links_that_hear_each_other_collide_only_in_one_slot(together):
         else:
             eventually(lambda: live.accounts()["delivered"] == 6)
             assert live.accounts()["collisions"] == 0
+
+
+def test_a_table_that_comes_while_the_agents_lag_is_still_late():
+    with mosquitto() as broker, live_mesh(sketch("s1-A s2-B", antennas=1), broker.url) as live:
+        agents = live.emulated.agents
+        eventually(lambda: all(agent.online for agent in agents.values()))
+        boots = {name: agent.core.boot for name, agent in agents.items()}
+
+        def stall():
+            asyncio.run(push(broker.port, boots, {"A": 0, "B": 1}))
+            time.sleep(0.4)
+
+        def hold_up_a_backlog():
+            playback = live.emulated.playback
+            for step in range(20):
+                playback.at(playback.now + step / 1000, time.sleep, 0.011)
+            with ThreadPoolExecutor() as pool:
+                pool.submit(stall).result()
+
+        live.call(hold_up_a_backlog)
+        eventually(lambda: live.accounts()["tables"] == 4)
+        assert live.accounts()["late_tables"] == 4

@@ -14,17 +14,7 @@ from support.programs import SCRIPTS, eventually, path_without_mosquitto, runnin
 
 NAMES = ["<b>x</b>", "a/b+#", "Küche 1", "10.0.0.1", "..", "$SYS", "02:aa:*>", "island"]
 PAIRS = [(0, 1), (0, 2), (1, 3), (2, 4), (4, 5), (3, 6), (1, 2)]
-DEMO = SCRIPTS / "meshslot", "demo", "--slot-ms", "20", "--http", "127.0.0.1:0"
-
-
-@pytest.fixture(params=["built-in", "mosquitto"])
-def broker_flags(request, monkeypatch, tmp_path):
-    if request.param == "built-in":
-        monkeypatch.setenv("PATH", path_without_mosquitto(tmp_path))
-        yield []
-    else:
-        with mosquitto() as broker:
-            yield ["--broker", broker.url]
+DEMO = SCRIPTS / "meshslot", "demo", "--http", "127.0.0.1:0"
 
 
 @pytest.fixture
@@ -34,23 +24,50 @@ def quick(tmp_path):
     return ["--config", tmp_path / "quick.toml"]
 
 
-def test_packets_cross_a_mesh_with_awkward_names(broker_flags, quick, tmp_path):
-    mesh = netjson(NAMES, [(NAMES[a], NAMES[b]) for a, b in PAIRS])
-    (tmp_path / "mesh.json").write_text(json.dumps(mesh))
-    options = "--antennas", "2", "--gateway", "..", "--seconds", "4", "--json"
-    command = [*DEMO, tmp_path / "mesh.json", *options, *quick, *broker_flags]
+def summary_of(mesh, folder, *options):
+    (folder / "mesh.json").write_text(json.dumps(mesh))
+    command = [*DEMO, folder / "mesh.json", "--json", *options]
     done = subprocess.run(command, capture_output=True, text=True, timeout=200, check=False)
     assert done.returncode == 0, done.stderr
     summary = json.loads(done.stdout)
-    assert summary["routers"] == 5
-    assert summary["delivered"] > 0
-    assert summary["tables"] >= len(NAMES)
     assert summary["offered"] == summary["delivered"] + summary["queued"]
+    assert summary["delivered"] > 0
     assert [summary[key] for key in ("dropped", "duplicates", "collisions")] == [0, 0, 0]
+    return summary
+
+
+def test_packets_cross_a_mesh_with_awkward_names_by_the_built_in_broker(
+    quick, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("PATH", path_without_mosquitto(tmp_path))
+    mesh = netjson(NAMES, [(NAMES[a], NAMES[b]) for a, b in PAIRS])
+    options = "--antennas", "2", "--gateway", "..", "--seconds", "3", "--slot-ms", "20"
+    summary = summary_of(mesh, tmp_path, *options, *quick)
+    assert summary["routers"] == 5
+    assert summary["tables"] >= len(NAMES)
+    assert summary.keys() == {
+        *("routers", "batches", "offered", "delivered", "queued", "dropped", "duplicates"),
+        *("collisions", "tables", "late_tables"),
+    }
+
+
+def test_links_go_by_their_rates_on_a_broker_of_the_user(quick, tmp_path):
+    mesh = netjson(NAMES[:3], [NAMES[:2], NAMES[1:3]])
+    for link in mesh["links"]:
+        link["properties"] = {"mbps": 13}
+    with mosquitto() as broker:
+        options = "--gateway", NAMES[0], "--seconds", "3", "--broker", broker.url
+        summary = summary_of(mesh, tmp_path, *options, *quick)
+    assert summary["offered"] > 300  # more than slots of 10 ms could carry
+
+
+def test_a_slower_pace_is_announced():
+    with running(*DEMO, "--antennas", "16") as demo:
+        demo.wait_for("One process plays all 60 agents, so the pace is slower")
 
 
 def test_ctrl_c_ends_the_generated_demo_with_a_summary_and_leaves_no_process(quick):
-    with running(*DEMO, *quick) as demo:
+    with running(*DEMO, "--slot-ms", "20", *quick) as demo:
         demo.wait_for("batch ")
         children = demo.children()
         assert len(children) == 2

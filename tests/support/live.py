@@ -26,6 +26,10 @@ class LiveMesh:
                 offer = self._traffic.offer(router, way, time.monotonic())
                 self._loop.call(self.emulated.offer, offer)
 
+    def call(self, function):
+        """Run it on the agents' own thread."""
+        return self._loop.call(function)
+
     def accounts(self):
         return self._loop.call(self.emulated.accounts)
 

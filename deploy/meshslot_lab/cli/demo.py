@@ -5,6 +5,7 @@ import dataclasses
 import json
 import math
 import socket
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -78,7 +79,8 @@ def demo(
     if not file and dataclasses.replace(options, antennas=ReadOptions.antennas) != ReadOptions():
         raise InputError("of the options for reading a mesh, only --antennas works without a file")
     flags = {"brokers": broker or None, "http": http, "planner": planner}
-    settings = emulation_settings(config, slot_ms, flags)
+    settings_for = partial(emulation_settings, config, flags=flags)
+    settings = settings_for(slot_ms)
     mesh = load_mesh(file, options) if file else None
 
     import asyncio
@@ -87,6 +89,7 @@ def demo(
     from meshslot_controller.planning import field_mesh, load_kernels
     from meshslot_controller.schedulers import load_scheduler
     from meshslot_lab.demo.display import LiveDisplay, QuietDisplay
+    from meshslot_lab.demo.pace import keeps_up, playable_slot_ms
     from meshslot_lab.demo.run import run_demo
     from meshslot_lab.medium import CountingPhysics
     from meshslot_lab.medium.sinr import DEFAULT_SNR_DB, SinrPhysics
@@ -98,8 +101,15 @@ def demo(
     source = context.get_parameter_source("antennas")
     antennas = options.antennas if source and source.name != "DEFAULT" else _ANTENNAS
     mesh = mesh or field_mesh(_NODES, _GATEWAYS, seed, antennas=antennas)
-    settings = _with_demo_defaults(settings, len(mesh.ids))
     display = QuietDisplay() if as_json else LiveDisplay(file.name if file else "generated mesh")
+    in_slots, settings = settings, settings_for(slot_ms, mesh=mesh)
+    if "slot_ms" not in settings.model_fields_set and not keeps_up(mesh, settings):
+        settings = settings_for(playable_slot_ms(mesh, in_slots))
+        display.say(
+            f"One process plays all {len(mesh.ids):,} agents, so the pace is slower: one packet "
+            f"in each slot of {settings.slot_ms:g} ms. --slot-ms sets it."
+        )
+    settings = _with_demo_defaults(settings, len(mesh.ids))
     logging.getLogger("meshslot").addHandler(display)
     sinr = None
     if medium == "sinr":

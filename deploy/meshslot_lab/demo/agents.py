@@ -1,17 +1,19 @@
 """One real agent for each node, all on this event loop, joined by the medium."""
 
 import asyncio
-import math
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import chain, repeat
 
 from meshslot_agent import edges
-from meshslot_agent.core import TUNNEL, Arrival, Burst, Surroundings, Turn
+from meshslot_agent.core import TUNNEL, Arrival, Burst, Profile, Surroundings, Turn
 from meshslot_agent.daemon import AgentDaemon
 from meshslot_agent.edges import Edges, Radio, Receive
 from meshslot_controller.planning import Mesh
+from meshslot_lab.demo.playback import Playback, PlaybackAlarm
 from meshslot_lab.emulation import Ledger, Offer, profiles, true_neighbours
-from meshslot_lab.medium import Airtime, Medium, Physics
+from meshslot_lab.medium import Medium, Physics
 from meshslot_protocol.messages import Directory, DropReason
 from meshslot_protocol.settings import DaemonSettings
 from meshslot_protocol.tasks import first_to_end
@@ -19,33 +21,40 @@ from meshslot_protocol.tasks import first_to_end
 Equip = Callable[[str, Radio], Radio]
 """Wraps a node's plain radio, for a physics that needs more of it."""
 
+_SENSE_SECONDS = 10.0
+
 
 class EmulatedMesh:
     def __init__(
         self, mesh: Mesh, settings: DaemonSettings, physics: Physics, equip: Equip | None = None
     ) -> None:
         self.ledger, self.medium = Ledger(mesh), Medium(physics)
-        air = _Air(self.medium, Airtime(mesh))
+        self.playback = playback = Playback()
+        air = _Air(self.medium, playback)
         ports: dict[str, Receive] = {}
-        self._hosts = {name: _Host(name, self.ledger) for name in mesh.ids}
+        self._hosts = {name: _Host(name, self.ledger, playback) for name in mesh.ids}
         described, heard = profiles(mesh, settings.mesh), true_neighbours(mesh)
         self.agents = {
-            name: AgentDaemon(
+            name: _Agent(
                 settings,
                 profile,
                 Edges(
                     radio=equip(name, _Radio(name, air)) if equip else _Radio(name, air),
                     host=self._hosts[name],
                     # The nodes share one clock, so none is wrong against another.
-                    sensor=_Sensor(Surroundings(heard[name], clock_error=0.0)),
-                    wire=_Wire(name, ports) if profile.gateway else None,
+                    sensor=_Sensor(Surroundings(heard[name], clock_error=0.0), place / len(heard)),
+                    wire=_Wire(name, ports, playback) if profile.gateway else None,
+                    alarm=partial(PlaybackAlarm, playback),
+                    clock=playback.read,
+                    soon=playback.soon,
                 ),
+                playback,
             )
-            for name, profile in described.items()
+            for place, (name, profile) in enumerate(described.items())
         }
 
     async def run(self) -> None:
-        await first_to_end(*(agent.run() for agent in self.agents.values()))
+        await first_to_end(self.playback.run(), *(agent.run() for agent in self.agents.values()))
 
     def offer(self, offer: Offer) -> None:
         self._hosts[offer.node].offer(offer.packet, offer.router)
@@ -60,37 +69,39 @@ class EmulatedMesh:
         }
 
 
+class _Agent(AgentDaemon):
+    """Sees a table no sooner than it really came, so that a lagging clock hides no late one."""
+
+    def __init__(
+        self, settings: DaemonSettings, profile: Profile, edges: Edges, playback: Playback
+    ) -> None:
+        super().__init__(settings, profile, edges)
+        self._playback = playback
+
+    def received(self, topic: str, payload: bytes, retained: bool) -> None:
+        self._playback.at(time.monotonic(), super().received, topic, payload, retained)
+
+
 class _Air:
-    """Settles the medium once all agents whose timers rang together have sent.
+    """Hands each burst's frames to their receivers when the medium says that it ends."""
 
-    If those are many, it settles in between. Otherwise sending would use up the slot, no
-    acknowledgement would leave in time, and all would be sent again.
-    """
-
-    def __init__(self, medium: Medium, airtime: Airtime) -> None:
-        self._medium, self._airtime, self._settle_by = medium, airtime, math.inf
+    def __init__(self, medium: Medium, playback: Playback) -> None:
+        self._medium, self._playback = medium, playback
         self._busy_until: dict[str, float] = {}
+        self._ends: set[float] = set()
         self.receivers: dict[str, Callable[[bytes], None]] = {}
 
     def transmit(self, sender: str, burst: Burst) -> None:
-        now = time.time()
+        now = self._playback.now
         start = max(now, self._busy_until.get(sender, now))
-        # The agent looked at the clock a moment ago, and a stall since then is not its fault.
-        if start + burst.seconds > burst.until:
-            return
-        # Agents are played in turn, so bursts at the medium's default rate would be over too soon
-        # to meet, however bad the table. None counts as shorter than its sender expects.
-        end = start + max(self._airtime.of_burst(sender, burst), burst.seconds)
-        self._busy_until[sender] = self._medium.transmit(sender, burst, start, end)
-        if self._settle_by == math.inf:
-            self._settle_by = now + (burst.until - now) / 4
-            asyncio.get_running_loop().call_soon(self._settle)
-        elif now > self._settle_by:
-            self._settle()
+        end = self._busy_until[sender] = self._medium.transmit(sender, burst, start)
+        if end not in self._ends:
+            self._ends.add(end)
+            self._playback.at(end, self._settle, end)
 
-    def _settle(self) -> None:
-        self._settle_by = math.inf
-        for arrival in self._medium.settle(math.inf):
+    def _settle(self, end: float) -> None:
+        self._ends.remove(end)
+        for arrival in self._medium.settle(end):
             self.receivers[arrival.receiver](arrival.data)
 
 
@@ -109,30 +120,30 @@ class _Radio:
 
 
 class _Wire:
-    def __init__(self, address: str, ports: dict[str, Receive]) -> None:
-        self._address, self._ports = address, ports
+    def __init__(self, address: str, ports: dict[str, Receive], playback: Playback) -> None:
+        self._address, self._ports, self._playback = address, ports, playback
 
     def listen(self, receive: Receive) -> None:
         self._ports[self._address] = receive
 
     def send(self, address: str, frames: Sequence[bytes]) -> None:
         if receive := self._ports.get(address):
-            asyncio.get_running_loop().call_soon(receive, frames, Arrival(TUNNEL))
+            self._playback.soon(receive, frames, Arrival(TUNNEL))
 
 
 class _Host:
     offer: edges.Offer
     """The agent's, once it listens."""
 
-    def __init__(self, node: str, ledger: Ledger) -> None:
-        self._node, self._ledger = node, ledger
+    def __init__(self, node: str, ledger: Ledger, playback: Playback) -> None:
+        self._node, self._ledger, self._playback = node, ledger, playback
 
     def listen(self, offer: edges.Offer) -> None:
         self.offer = offer
 
     def deliver(self, packets: Sequence[bytes], segment: int = 0) -> None:
         for packet in packets:
-            self._ledger.note_delivery(self._node, packet, time.monotonic())
+            self._ledger.note_delivery(self._node, packet, self._playback.now)
 
     def dropped(self, reason: DropReason, packets: Sequence[bytes]) -> None:
         for packet in packets:
@@ -143,8 +154,12 @@ class _Host:
 
 
 class _Sensor:
-    def __init__(self, surroundings: Surroundings) -> None:
+    """Answers slowly after the first time: it never has news, and reading it is not free."""
+
+    def __init__(self, surroundings: Surroundings, phase: float) -> None:
         self._surroundings = surroundings
+        self._waits = chain((0.0, phase * _SENSE_SECONDS), repeat(_SENSE_SECONDS))
 
     async def sense(self) -> Surroundings:
+        await asyncio.sleep(next(self._waits))
         return self._surroundings

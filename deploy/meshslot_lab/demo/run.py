@@ -23,7 +23,7 @@ from meshslot_protocol.errors import InputError
 from meshslot_protocol.tasks import calm_collector, first_to_end, stop_signals
 
 _BROKER_PATIENCE_SECONDS = 15.0
-_OFFER_SECONDS = 0.004
+_STATUS_SECONDS_PER_NODE = 0.003
 
 
 class Display(Protocol):
@@ -106,10 +106,10 @@ class _Demo:
             watch, show = controller.process.child.watch(), self._show(controller)
             await first_to_end(watch, show, stop.wait())
             accounts, status = self.emulated.accounts(), await controller.status()
-            if status.executed["missed_slots"] > status.executed["frames_sent"]:
+            if skipped := self.emulated.playback.skipped_seconds:
                 self.display.say(
-                    f"This machine could not play all agents in time: they missed "
-                    f"{status.executed['missed_slots']:,} slots. Try a larger --slot-ms."
+                    f"This machine could not play all agents in time, and left out "
+                    f"{skipped:.0f} s. Try a larger --slot-ms or a lower --load."
                 )
             return {
                 "routers": sum(node.parent is not None for node in status.nodes),
@@ -135,26 +135,29 @@ class _Demo:
     async def _show(self, controller: _Controller) -> None:
         status = await controller.status()
         while not status.batches:
-            await asyncio.sleep(0.2)
+            await self._pause(0.2)
             status = await controller.status()
         await asyncio.sleep(status.batches[0].start - time.time())
         began = time.monotonic()
-        await first_to_end(
-            self._offer(began), self._refresh(controller, began), asyncio.sleep(self.seconds)
-        )
-
-    async def _offer(self, began: float) -> None:
         self.traffic.start(began)
-        while True:
-            for offer in self.traffic.due(time.monotonic()):
-                self.emulated.offer(offer)
-            await asyncio.sleep(max(self.traffic.next_at - time.monotonic(), _OFFER_SECONDS))
+        self.emulated.playback.at(self.traffic.next_at, self._offer)
+        await first_to_end(self._refresh(controller, began), asyncio.sleep(self.seconds))
+
+    def _offer(self) -> None:
+        playback = self.emulated.playback
+        for offer in self.traffic.due(playback.now):
+            self.emulated.offer(offer)
+        playback.at(self.traffic.next_at, self._offer)
 
     async def _refresh(self, controller: _Controller, began: float) -> None:
         while self.display.refresh_seconds < math.inf:
             self.display.refresh(await controller.status(), self.emulated, time.monotonic() - began)
-            await asyncio.sleep(self.display.refresh_seconds)
+            await self._pause(self.display.refresh_seconds)
         await asyncio.Future()
+
+    async def _pause(self, seconds: float) -> None:
+        """Wait to ask for the status again, which for a large mesh holds up both processes."""
+        await asyncio.sleep(max(seconds, _STATUS_SECONDS_PER_NODE * len(self.emulated.agents)))
 
 
 def _allow_sockets(agents: int) -> None:
