@@ -6,6 +6,7 @@ import re
 import socket
 import ssl
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from itertools import islice
 from pathlib import Path
@@ -246,6 +247,19 @@ def _parse_toml(text: str, file: Path) -> dict[str, object]:
         table = tomllib.loads(text, parse_float=str)
         return {k: str(v).lower() if isinstance(v, int) else v for k, v in table.items()}
     except ValueError as error:
-        raise InputError(f"{file}: {error}") from None
+        raise InputError(f"{file}: {error}{_pasted_mark(text, str(error))}") from None
     except RecursionError:
         raise InputError(f"{file}: nested too deeply") from None
+
+
+def _pasted_mark(text: str, error: str) -> str:
+    """Name what a web page or word processor put there. A letter could be part of a secret."""
+    if not (place := re.search(r"at line (\d+), column (\d+)", error)):
+        return ""
+    line, column = map(int, place.groups())
+    mark = text.split("\n")[line - 1][column - 1 : column]
+    if mark == "`":
+        return ": remove the backticks"
+    if mark.isascii() or mark.isalnum():
+        return ""
+    return f": retype the {unicodedata.name(mark, 'odd character').lower()} there in plain ASCII"

@@ -143,3 +143,17 @@ def test_a_fuzzed_config_is_read_or_refused(tmp_path, kind, seed):
         except InputError:
             pass
     assert 0 < read < 300
+
+
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [
+        ('# ours\nmesh =\u00a0"a"', "line 2, column 7.: retype the no-break space"),
+        ("mesh = \u201ca\u201d", "retype the left double quotation mark"),
+        ('```toml\nmesh = "a"\n```', "remove the backticks"),
+    ],
+)
+def test_a_mark_that_came_with_pasting_is_named(tmp_path, text, cure):
+    (file := tmp_path / "pasted.toml").write_text(text, "utf-8")
+    with pytest.raises(InputError, match=cure):
+        ControllerSettings.load(file, {})
