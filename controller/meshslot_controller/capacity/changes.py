@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 SITES, _LINKS = 5, 2
 """Planned in full: of gateways, and of links for each kind of change."""
-_SITE_WORK, _LINK_WORK, _FULL_WORK = 150_000, 10_000, 40_000
+_SITE_WORK, _LINK_WORK, _FULL_WORK = 150_000, 10_000, 10_000
 _LEAST_GAIN = 1.01
 
 
@@ -70,7 +70,9 @@ def next_gateways(now: Loaded, track: Track) -> list[Site]:
     likely = likely[: _affordable(now, _SITE_WORK)]
     best = sorted(track(likely, description="Trying sites"), key=quickly)
     sites = []
-    for node in track(best[: _finalists(now, SITES + 1)], description="Planning the best"):
+    for node in track(
+        best[: _finalists(now, _FULL_WORK, SITES + 1)], description="Planning the best"
+    ):
         then = Loaded(changed(node), tree.radios)
         sites.append(Site(mesh.ids[node], then.fair_mbps, then.mean_mbps))
     return sorted(sites, key=_gain, reverse=True)[:SITES]
@@ -95,7 +97,7 @@ def _best_links(now: Loaded, change: Change) -> Iterable[Upgrade]:
     likely = [link for link in now.bottleneck if change == "faster" or now.tree.on_air[link]]
     likely = likely[: _affordable(now, _LINK_WORK)]
     likely.sort(key=lambda link: _makespan(now, changed(link)[1], now.tree.parent))
-    for link in likely[: _finalists(now, _LINKS)]:
+    for link in likely[: _finalists(now, _FULL_WORK // len(get_args(Change)), _LINKS)]:
         then = Loaded(*changed(link), now.tree.parent)
         yield Upgrade(now.ends(link), change, then.fair_mbps, then.mean_mbps)
 
@@ -124,8 +126,8 @@ def _affordable(now: Loaded, work: int) -> int:
     return max(work // (effort(now.tree) + len(now.mesh.links) // 4), SITES)
 
 
-def _finalists(now: Loaded, most: int) -> int:
-    return min(max(_FULL_WORK // (4 * effort(now.tree)), 1), most)
+def _finalists(now: Loaded, work: int, most: int) -> int:
+    return min(max(work // effort(now.tree), 1), most)
 
 
 def _gain(outcome: Site | Upgrade) -> tuple[float, float]:
