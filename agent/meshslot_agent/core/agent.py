@@ -101,7 +101,7 @@ class Agent:
 
     def observations(self, now: Instant) -> list[Observation]:
         """List whose beacons are heard, and how well."""
-        return self._neighbours.observations(now.steady)
+        return self._discovery.hearing.observations(now.steady)
 
     def locate(self, peer: str) -> tuple[str, Any]:
         """Give the interface that leads to a neighbour, and its address there if that is known."""

@@ -7,6 +7,7 @@ from random import Random
 from meshslot_agent.core.beacons import Beacon, decode_probe, microseconds
 from meshslot_agent.core.clock import MeshClock
 from meshslot_agent.core.events import TUNNEL, Arrival, Broadcast, Handover, Profile
+from meshslot_agent.core.hearing import Hearing
 from meshslot_agent.core.link import Link
 from meshslot_agent.core.neighbours import LOST_SECONDS, Neighbour, Neighbours
 from meshslot_agent.core.outbox import Outbox
@@ -43,6 +44,7 @@ class Discovery:
         self._profile, self._boot, self._seal, self._outbox = profile, boot, seal, outbox
         self._clock, self._neighbours = clock, neighbours
         self._routing, self._transmitter = routing, transmitter
+        self.hearing = Hearing(profile.node, boot, neighbours)
         self._random = Random(boot)
         self._number, self._greetings = 0, _GREETINGS
         self._news: object = None
@@ -78,7 +80,7 @@ class Discovery:
             if not beacon:
                 self._neighbours.foreign_at = now.steady
                 raise RejectedError("malformed", "it is damaged, or of another mesh or mesh key")
-            sender, is_new = self._neighbours.hear(beacon, arrival, now)
+            sender, is_new = self.hearing.hear(beacon, arrival, now)
         except RejectedError as error:
             self._outbox.refused["damaged"] += 1
             source = arrival.address[0] if isinstance(arrival.address, tuple) else arrival.address
@@ -126,7 +128,7 @@ class Discovery:
             self._beacon_at, self._has_waited = at.steady(begin + share * spare), True
             return
         self._number += 1
-        released = steady - self._neighbours.version_1_at < LOST_SECONDS
+        released = steady - self.hearing.version_1_at < LOST_SECONDS
         for place in self._places():
             data = self._seal.close(self._make(place, at.now).encode())
             if place == TUNNEL:
@@ -157,7 +159,7 @@ class Discovery:
             wanted=routing.wanted,
             route=routing.route,
             offer=self._clock.offer(now),
-            echoes=self._neighbours.echoes(place, now.steady),
+            echoes=self.hearing.echoes(place, now.steady),
         )
 
     def _check_parent(self, now: Instant, scheduled: bool) -> None:

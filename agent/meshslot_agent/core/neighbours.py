@@ -16,32 +16,25 @@ from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from meshslot_agent.core.beacons import Beacon, Stamp
-from meshslot_agent.core.events import TUNNEL, Arrival, Interface, Surroundings
+from meshslot_agent.core.beacons import Beacon
+from meshslot_agent.core.events import TUNNEL, Interface, Surroundings
 from meshslot_agent.core.link import Link
 from meshslot_agent.core.outbox import Outbox
 from meshslot_agent.core.packet import short
 from meshslot_agent.core.version1 import Version1Link
 from meshslot_agent.seal import Seal
-from meshslot_agent.sensing import Observation
 from meshslot_protocol import messages
-from meshslot_protocol.clock import Instant
 from meshslot_protocol.limits import INTERFERER_MEMORY_SECONDS, MAX_MBPS, MAX_NEIGHBOURS, MIN_MBPS
-from meshslot_protocol.messages import RejectedError
 
 AnyLink = Link | Version1Link
 
 LOST_SECONDS = 4.0
-_FRESH_SECONDS = 10.0
-_BEACONS, _NEEDED = 16, 3
-"""Delivery is the share of so many beacons, and fewer than that many say nothing of it."""
-_MAX_ECHOES = 12
 _HOLD_DOWN_SECONDS = 10.0, 160.0
 _TUNNEL = Interface(cable=True)
 
 
 @dataclass(slots=True)
-class _Reception:
+class Reception:
     """One process's beacons on one interface."""
 
     boot: int
@@ -54,10 +47,6 @@ class _Reception:
     arrived: int = 0
     """A bit for each of its recent beacons, the latest lowest."""
 
-    @property
-    def delivery(self) -> float:
-        return self.arrived.bit_count() / min(self.number - self.first + 1, _BEACONS)
-
 
 @dataclass(eq=False)
 class Neighbour:
@@ -68,7 +57,7 @@ class Neighbour:
     link: AnyLink | None = None
     beacon: Beacon | None = None
     """Its latest, if it is confirmed."""
-    receptions: dict[str, _Reception] = field(default_factory=dict)
+    receptions: dict[str, Reception] = field(default_factory=dict)
     heard_at: float = -math.inf
     """When its last beacon or frame arrived."""
     sensed: messages.Neighbour | None = None
@@ -93,20 +82,29 @@ class Neighbours:
         self._node, self._boot, self._seal, self._outbox = node, boot, seal, outbox
         self._table: dict[tuple[str, bool], Neighbour] = {}
         self._links: dict[tuple[int, bool, int], tuple[Neighbour, AnyLink]] = {}
-        self._stamps: dict[
-            tuple[int, str], tuple[int, int, float]
-        ] = {}  # least lately echoed first
         self.interfaces: Mapping[str, Interface] = Surroundings((), None).interfaces
         self.retired: list[AnyLink] = []
         """Links to processes that have ended, whose packets someone must see to."""
-        self.twin_at = self.foreign_at = self.version_1_at = -math.inf
-        """When a beacon last came with our own id, with a bad tag, and from a released agent."""
+        self.twin_at = self.foreign_at = -math.inf
+        """When a beacon last came with our own id, and with a bad tag."""
 
     def __iter__(self) -> Iterator[Neighbour]:
         return iter(self._table.values())
 
     def get(self, name: str | None, *, tunnel: bool = False) -> Neighbour | None:
         return self._table.get((name or "", tunnel))
+
+    def add(self, name: str, *, tunnel: bool) -> Neighbour | None:
+        """Find or make an entry. Give None if the table is full of usable neighbours."""
+        if (name, tunnel) not in self._table and len(self._table) >= MAX_NEIGHBOURS:
+            gone = [key for key, one in self._table.items() if one.sensed and not one.sensed.usable]
+            if not gone:
+                return None
+            del self._table[min(gone, key=lambda key: self._table[key].sensed_at)]
+        interface = TUNNEL if tunnel else next(iter(self.interfaces))
+        return self.get(name, tunnel=tunnel) or self._table.setdefault(
+            (name, tunnel), Neighbour(name, interface)
+        )
 
     def links(self) -> list[tuple[Neighbour, AnyLink]]:
         return list(self._links.values())
@@ -120,10 +118,13 @@ class Neighbours:
             return None
         return neighbour, self.link_to(neighbour, known[1].boot, version)
 
+    def has_link_to(self, boot: int) -> bool:
+        return _key(boot, False, 2) in self._links
+
     def version_1_link(self, name: str, boot: int) -> Version1Link | None:
         """Find the link that a status request is about, or make one to keep our answer."""
         found = self.sender(boot, False, 1)
-        neighbour = found[0] if found else self._add(name, tunnel=False)
+        neighbour = found[0] if found else self.add(name, tunnel=False)
         link = self.link_to(neighbour, boot, 1) if neighbour else None
         return link if isinstance(link, Version1Link) else None
 
@@ -152,7 +153,7 @@ class Neighbours:
         self, name: str, boot: int, version: int, steady: float, wired_address: str | None = None
     ) -> None:
         """Take a table's word on a peer, unless its own beacons say otherwise."""
-        if neighbour := self._add(name, tunnel=bool(wired_address)):
+        if neighbour := self.add(name, tunnel=bool(wired_address)):
             neighbour.known_at, neighbour.wired_address = steady, wired_address
             if not (neighbour.beacon and neighbour.is_heard(steady)):
                 self.bind(neighbour, boot, version)
@@ -188,72 +189,11 @@ class Neighbours:
         self._links[key] = neighbour, link
         return link
 
-    def hear(self, beacon: Beacon, arrival: Arrival, now: Instant) -> tuple[Neighbour | None, bool]:
-        """Give the sender if it is confirmed, and whether it is new, or raise `RejectedError`."""
-        steady, name = arrival.at or now.steady, beacon.node
-        if name == self._node:
-            if beacon.boot == self._boot:
-                return None, False
-            self.twin_at = steady
-            raise RejectedError("conflict", f"two nodes have the id {name!r}")
-        tunnel = arrival.interface == TUNNEL
-        if not (neighbour := self.get(name, tunnel=True) if tunnel else self._add(name, tunnel)):
-            if tunnel:
-                return None, False
-            raise RejectedError("too_many_nodes", f"{MAX_NEIGHBOURS} nodes are heard already")
-        old = neighbour.receptions.get(arrival.interface)
-        echo = beacon.echoes.get(short(self._boot))
-        fresh = bool(echo and steady - echo.echo(steady).sent_at < _FRESH_SECONDS)
-        rival = old and old.boot != beacon.boot and steady - old.heard_at < LOST_SECONDS
-        # A restarted neighbour keeps its address, and so need not wait for its old self to fade.
-        if old and rival and old.address != arrival.address:
-            raise RejectedError("conflict", f"two nodes have the id {name!r}")
-        if beacon.version == 1:
-            if (short(beacon.boot), arrival.interface) in self._stamps:
-                return None, False  # it is for the released agents around its sender
-            self._check_date(beacon, old, now)
-            self.version_1_at, neighbour.beacon, new = steady, None, not old or bool(rival)
-        else:
-            new = self._note_stamp(beacon, arrival.interface, steady)
-            if rival and (not fresh or _key(beacon.boot, False, 2) in self._links):
-                return None, new
-        self._count(neighbour, beacon, arrival, steady)
-        if fresh or (neighbour.beacon and neighbour.beacon.boot == beacon.boot):
-            self.bind(neighbour, beacon.boot, 2)
-            neighbour.beacon, neighbour.heard_at = beacon, steady
-            neighbour.is_child = beacon.parent == short(self._boot)
-            return neighbour, new
-        return None, new
-
-    def echoes(self, interface: str, steady: float) -> dict[int, Stamp]:
-        """Give the stamps for our next beacon, in turn where there are many."""
-        self._stamps = {k: v for k, v in self._stamps.items() if steady - v[2] < _FRESH_SECONDS}
-        found = {}
-        for key in [key for key in self._stamps if key[1] == interface][:_MAX_ECHOES]:
-            _, sent, arrived = self._stamps[key] = self._stamps.pop(key)
-            found[key[0]] = Stamp(sent, steady - arrived)
-        return found
-
-    def observations(self, steady: float) -> list[Observation]:
-        """List who is heard. Acknowledged data says more of a link than beacons do."""
-        found = []
-        for (name, tunnel), neighbour in self._table.items():
-            heard, link = neighbour.receptions.get(neighbour.interface), neighbour.link
-            if (
-                heard
-                and not tunnel
-                and steady - max(heard.heard_at, neighbour.heard_at) < LOST_SECONDS
-            ):
-                proven = isinstance(link, Link) and steady - link.answered_at < LOST_SECONDS
-                few = not proven and heard.arrived.bit_count() < _NEEDED
-                found.append(Observation(name, None, 1.0 if proven else heard.delivery, few))
-        return found
-
     def sense(self, surroundings: Surroundings, steady: float) -> None:
         self.interfaces = surroundings.interfaces
         heard = {one.id: one for one in surroundings.neighbours if one.id != self._node}
         for name in heard:
-            self._add(name, tunnel=False)
+            self.add(name, tunnel=False)
         for key, neighbour in list(self._table.items()):
             if not key[1] and (sensed := heard.get(neighbour.name)):
                 neighbour.sensed, neighbour.sensed_at = sensed, steady
@@ -292,56 +232,12 @@ class Neighbours:
                 found.append(sensed.model_copy(update=known))
         return tuple(found)
 
-    def _add(self, name: str, tunnel: bool) -> Neighbour | None:
-        if (name, tunnel) not in self._table and len(self._table) >= MAX_NEIGHBOURS:
-            gone = [key for key, one in self._table.items() if one.sensed and not one.sensed.usable]
-            if not gone:
-                return None
-            del self._table[min(gone, key=lambda key: self._table[key].sensed_at)]
-        interface = TUNNEL if tunnel else next(iter(self.interfaces))
-        return self.get(name, tunnel=tunnel) or self._table.setdefault(
-            (name, tunnel), Neighbour(name, interface)
-        )
-
     def _make_room(self) -> None:
         """Links outlast their use, because their numbers are what stops a replay."""
         if len(self._links) >= 2 * MAX_NEIGHBOURS:
             in_use = {neighbour.link for neighbour in self}
             oldest = next(key for key, (_, link) in self._links.items() if link not in in_use)
             self.retired.append(self._links.pop(oldest)[1])
-
-    def _check_date(self, beacon: Beacon, old: _Reception | None, now: Instant) -> None:
-        if abs(lead := beacon.sent / 1e6 - now.wall) > _FRESH_SECONDS:
-            raise RejectedError(
-                "foreign", f"the time of {beacon.node!r} is {lead:+.0f} s from ours"
-            )
-        if old and beacon.sent <= old.sent:
-            raise RejectedError("stale", f"it is no later than the last from {beacon.node!r}")
-
-    def _note_stamp(self, beacon: Beacon, interface: str, steady: float) -> bool:
-        key = short(beacon.boot), interface
-        last = self._stamps.get(key)
-        if last and beacon.number <= last[0]:
-            raise RejectedError("stale", f"it is no later than the last from {beacon.node!r}")
-        if last:
-            self._stamps[key] = beacon.number, beacon.sent, steady
-        elif len(self._stamps) < 2 * MAX_NEIGHBOURS:
-            self._stamps = {key: (beacon.number, beacon.sent, steady)} | self._stamps
-        return not last
-
-    def _count(self, neighbour: Neighbour, beacon: Beacon, arrival: Arrival, steady: float) -> None:
-        heard = neighbour.receptions.get(arrival.interface)
-        if not heard or heard.boot != beacon.boot:
-            heard = _Reception(beacon.boot, beacon.number, beacon.number)
-            neighbour.receptions[arrival.interface] = heard
-        elif beacon.number <= heard.number:
-            raise RejectedError("stale", f"it is no later than the last from {beacon.node!r}")
-        shifted = heard.arrived << min(beacon.number - heard.number, _BEACONS)
-        heard.arrived, heard.number = (shifted | 1) % (1 << _BEACONS), beacon.number
-        heard.address, heard.mac = arrival.address, beacon.mac
-        heard.sent, heard.heard_at = beacon.sent, steady
-        if neighbour.interface not in neighbour.receptions:
-            neighbour.interface = arrival.interface
 
     def _choose_interface(self, neighbour: Neighbour, steady: float) -> None:
         """Take a cable, else a much faster radio, else the channel that both ends would pick."""
