@@ -156,7 +156,7 @@ class AgentProcess(Process[Agent]):
                     end = (links.send_streams if strict else links.send_in_window)(self.name, burst)
                     referee.on_burst(self.name, burst, self.core.clock.timebase, end)
             case Handover(address, data):
-                links.hand_over(self.name, address, [data])
+                links.tunnel(self.name, address, [data])
             case Dropped("hop_limit"):
                 referee.fail("no loop", f"a packet has used up its hops at {self.name!r}")
             case Dropped(reason, packets):

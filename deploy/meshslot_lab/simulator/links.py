@@ -119,7 +119,7 @@ class Links:
             if link.wired:
                 self.send(sender, peer, [beacon])
 
-    def hand_over(self, sender: str, receiver: str, frames: Sequence[bytes]) -> None:
+    def tunnel(self, sender: str, receiver: str, frames: Sequence[bytes]) -> None:
         if self.unplugged.isdisjoint((sender, receiver)):
             end = self._timeline.now + WIRE_SECONDS
             kept = [(frame, end) for frame in frames if not self._chance.strikes("lost_frame")]

@@ -73,7 +73,7 @@ class Wifi:
                 radio = self.radios[node].setdefault(interface_of(link), Radio(node, link.channel))
                 radio.peers += [peer] * carries_data(link)
                 self._toward[node, peer] = radio
-        ways = [(name, name, None) for name in mesh.ids]
+        ways: list[tuple[str, str, str | None]] = [(name, name, None) for name in mesh.ids]
         ways += ((link.source, link.target, link.channel) for link in on_air)
         ways += ((link.target, link.source, link.channel) for link in on_air)
         for node, peer, channel in ways:
