@@ -5,17 +5,19 @@
 #   gate <         > leaf
 #          relay-2
 #
-# The broker takes anyone, so it publishes no port. The other ports are on loopback only.
+# There is no management network. The broker runs on the gateway, and the routers reach it, and
+# take their time, through the mesh. It takes anyone, so it publishes no port. The other ports are
+# on loopback only.
 
 x-meshslot: &meshslot
   image: meshslot:local
   restart: unless-stopped
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
-  depends_on: [broker]
 
 x-controller: &controller
   <<: *meshslot
+  depends_on: [broker]
   command: [meshslot, controller, --config, /etc/meshslot/controller.toml]
   volumes: ["./meshslot:/etc/meshslot:ro"]
   healthcheck:
@@ -35,9 +37,8 @@ x-agent: &agent
   sysctls: {net.ipv4.ip_forward: 1}
   volumes: ["./meshslot:/etc/meshslot:ro"]
   environment:
-    MESHSLOT_AGENT_BROKERS: mqtt://broker:1883
-    # Containers share the machine's clock, and need not disturb its scheduler.
-    MESHSLOT_AGENT_CLOCK: shared
+    MESHSLOT_AGENT_BROKERS: mqtt://10.77.0.1:1883
+    # Containers need not disturb the machine's scheduler.
     MESHSLOT_AGENT_PRIORITY: "0"
     MESHSLOT_AGENT_ROUTES: 10.77.0.0/24
 
@@ -45,6 +46,8 @@ services:
   broker:
     image: eclipse-mosquitto:2
     restart: unless-stopped
+    network_mode: service:gate
+    depends_on: [gate]
     volumes:
       - ./mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
       - ../mosquitto/meshslot-tuning.conf:/mosquitto/config/conf.d/meshslot-tuning.conf:ro
@@ -69,19 +72,19 @@ services:
   relay-1:
     <<: *agent
     command: [meshslot-agent, --config, /etc/meshslot/relay-1.toml]
-    networks: {default: {}, air: {ipv4_address: 172.30.77.12}}
+    networks: {air: {ipv4_address: 172.30.77.12}}
 
   relay-2:
     <<: *agent
     command: [meshslot-agent, --config, /etc/meshslot/relay-2.toml]
-    networks: {default: {}, air: {ipv4_address: 172.30.77.13}}
+    networks: {air: {ipv4_address: 172.30.77.13}}
 
   leaf:
     <<: *agent
     command: [meshslot-agent, --config, /etc/meshslot/leaf.toml]
-    networks: {default: {}, air: {ipv4_address: 172.30.77.14}}
+    networks: {air: {ipv4_address: 172.30.77.14}}
 
-  # Pings the leaf from the gateway, through the slots, so that there is something to watch.
+  # Pings the leaf from the gateway, through the mesh, so that there is something to watch.
   traffic:
     <<: *meshslot
     command: [ping, -q, -I, meshslot0, -i, "0.2", -s, "1200", 10.77.0.4]

@@ -27,6 +27,11 @@ def test_ports_are_on_loopback_and_mounts_exist(service):
     assert all((FOLDER / mount.split(":")[0]).exists() for mount in service.get("volumes", ()))
 
 
+@pytest.mark.parametrize("name", ["relay-1", "relay-2", "leaf"])
+def test_routers_have_no_network_but_the_air(name):
+    assert SERVICES[name]["networks"].keys() == {"air"}
+
+
 def test_prometheus_scrapes_the_controllers():
     (job,) = yaml.safe_load((ROOT / "deploy/prometheus/prometheus.yml").read_text())[
         "scrape_configs"
@@ -50,8 +55,12 @@ class Engine:
 
     def start(self, name, *command):
         service, hub = SERVICES[name], self.namespace("hub")
-        self._add(name, "link set lo up")
-        for net, options in service.get("networks", {"default": {}}).items():
+        networks = service.get("networks", {"default": {}})
+        if "network_mode" in service:
+            name, networks = service["network_mode"].removeprefix("service:"), {}
+        else:
+            self._add(name, "link set lo up")
+        for net, options in networks.items():
             address = options.get("ipv4_address", self._addresses[name])
             port = f"{net}{list(SERVICES).index(name) + 1}"
             self._ip(name, f"link add {net}0 up type veth peer name {port} netns {hub}")
@@ -86,9 +95,9 @@ def test_the_services_form_a_mesh_that_carries_the_traffic(tmp_path):
     (tmp_path / "mosquitto.conf").write_text(text)
     with contextlib.ExitStack() as stack:
         engine = Engine(stack, tmp_path)
-        engine.start("broker", require("mosquitto"), "-c", tmp_path / "mosquitto.conf")
         names = [name for name, one in SERVICES.items() if "--config" in one.get("command", ())]
         programs = {name: engine.start(name) for name in names}
+        engine.start("broker", require("mosquitto"), "-c", tmp_path / "mosquitto.conf")
         programs["leaf"].wait_for("its parent is 'relay-")
         gate = engine.namespace(SERVICES["traffic"]["network_mode"].removeprefix("service:"))
         ping = *SERVICES["traffic"]["command"], "-c", "3", "-W", "3"

@@ -58,6 +58,10 @@ class Host:
         inside = "ip", "netns", "exec", self.namespace
         return self._stack.enter_context(running(*inside, *command, env=env))
 
+    def has_table(self):
+        causes = re.findall(r" is (?:scheduled|in open time|cut off): (.*)", self.agent.output)
+        return bool(causes) and causes[-1].endswith(("gives it windows", "is quiet"))
+
     def lose(self, percent, interface="air0", match=""):
         """Drop that share of the arriving packets that nftables' `match` selects."""
         require("nft")
@@ -159,19 +163,35 @@ class Testbed:
         for host in self.nodes:
             self.start_agent(host, **settings)
 
+    def whole_status(self):
+        url = "http://127.0.0.1:9780/status.json"
+        return json.loads(call_inside(self.internet.namespace, fetch, url)[1] or '{"nodes": []}')
+
     def status(self, host):
         """Give what the controller says of a node, which may be nothing."""
-        url = "http://127.0.0.1:9780/status.json"
-        text = call_inside(self.internet.namespace, fetch, url)[1] or '{"nodes": []}'
-        nodes = json.loads(text)["nodes"]
+        nodes = self.whole_status()["nodes"]
         return next((node for node in nodes if node["id"] == host.settings["node"]), {})
 
-    def wait_until_answering(self, *hosts, size=56, seconds=60):
+    def wait_for(self, condition, seconds=120):
+        """As `eventually`, but it gives up as soon as a program has crashed."""
+
+        def holds():
+            assert not self.crashed()
+            return condition()
+
+        return eventually(holds, seconds)
+
+    def crashed(self):
+        return [name for name, one in self.programs.items() if "Traceback" in one.output]
+
+    def wait_until_answering(self, *hosts, size=56):
         for host in hosts:
-            eventually(lambda host=host: self.internet.pings(host.address, 3, size) == 3, seconds)
+            self.wait_for(lambda host=host: self.internet.pings(host.address, 3, size) == 3)
 
     def wait_until_admitted(self, *hosts):
-        eventually(lambda: all(self.status(host).get("served_by") for host in hosts), 120)
+        """The controller serves them, and they follow its tables."""
+        for host in hosts:
+            self.wait_for(lambda host=host: host.has_table() and self.status(host).get("served_by"))
 
     def _plug(self, host, interface, bridge, *addresses):
         if bridge not in self._bridges:
@@ -189,16 +209,16 @@ class Testbed:
 
 @contextlib.contextmanager
 def make_testbed():
-    """A failure prints the end of each program's log."""
+    """A failure carries the end of each program's log."""
     require_root()
     with contextlib.ExitStack() as stack:
         bed = Testbed(stack)
         try:
             yield bed
-            assert not [name for name, one in bed.programs.items() if "Traceback" in one.output]
-        except BaseException:
+            assert not bed.crashed()
+        except BaseException as error:
             for name, program in bed.programs.items():
-                print(f"--- {name}", *program.output.splitlines()[-30:], sep="\n")
+                error.add_note("\n".join([f"--- {name}", *program.output.splitlines()[-30:]]))
             raise
 
 
