@@ -49,7 +49,7 @@ class Discovery:
         self._number, self._greetings = 0, _GREETINGS
         self._news: object = None
         self._sent_at = -math.inf
-        self._beacon_at = self._check_at = math.inf
+        self._beacon_at = self._check_at = self._due_since = math.inf
         self._has_waited = False
 
     @property
@@ -121,7 +121,10 @@ class Discovery:
     def _beacon(self, at: Moment) -> None:
         steady = at.now.steady
         begin, end = self._transmitter.common_span(at, _BEACON_AIRTIME)
-        if at.time < begin < at.time + _LONGEST_WAIT_SECONDS and not self._profile.strict:
+        # Where tables leave no open time, each new one puts it off again.
+        self._due_since = min(self._due_since, steady)
+        latest = self._due_since + _LONGEST_WAIT_SECONDS
+        if at.time < begin and at.steady(begin) < latest and not self._profile.strict:
             # All who wait for the same open time would otherwise start at once.
             spare = min(end - begin - _BEACON_AIRTIME, _GREETING_SECONDS)
             share = self._random.uniform(0, 0.2 if self._has_waited else 0.8)
@@ -141,7 +144,7 @@ class Discovery:
         self._greetings = max(self._greetings - 1, 0)
         pause = _VERSION_1_SECONDS if released else _BEACON_SECONDS
         pause = _GREETING_SECONDS if self._greetings else pause
-        self._sent_at, self._has_waited = steady, False
+        self._sent_at, self._has_waited, self._due_since = steady, False, math.inf
         self._beacon_at = steady + pause * self._random.uniform(0.8, 1.2)
 
     def _make(self, place: str, now: Instant) -> Beacon:
