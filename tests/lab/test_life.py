@@ -59,6 +59,27 @@ def test_an_odd_mesh_runs_as_its_file_says_and_leaves_nothing_behind(tmp_path, m
     assert not any(Path("/proc", child).exists() for child in children)
 
 
+def test_a_radio_only_lab_has_no_management_network_and_its_routers_get_tables(tmp_path):
+    nodes = [{"id": name, "properties": {"gateway": name in "gh"}} for name in "ghabr"]
+    links = [{"source": one, "target": other} for one, other in ("ga", "ar", "hb")]
+    file = tmp_path / "two-trees.json"
+    file.write_text(json.dumps({"type": "NetworkGraph", "nodes": nodes, "links": links}))
+    with lab(file, "--radio-only") as mesh:
+        for name, namespace in mesh.namespace.items():
+            addresses = run_inside(namespace, "ip", "-4", "-brief", "address").splitlines()
+            devices = {line.split()[0].partition("@")[0] for line in addresses}
+            assert devices == {"lo", "meshslot0", *["wan0"] * (name in "gh")}
+
+        def trees():
+            return {node["id"]: node["served_by"] for node in mesh.status()["nodes"]}
+
+        eventually(lambda: trees() == dict(zip("ghabr", "ghghg", strict=True)))
+        eventually(lambda: mesh.node("r")["clock_error_seconds"] is not None)
+        assert "bytes from" in run_inside(
+            mesh.namespace["r"], "ping", "-c1", "-w30", mesh.address["b"]
+        )
+
+
 def test_a_signal_during_the_start_leaves_nothing_behind():
     require_root()
     with running(*LAB, FIGURE_3) as program:

@@ -29,6 +29,7 @@ _SYSCTLS = {
     "ipv6/conf/all/forwarding": 1,
     "ipv6/conf/default/accept_dad": 0,
 }
+_ANSWER = r"bytes from .* icmp_seq=(\d+) ttl"
 _serials = itertools.count()
 
 
@@ -80,9 +81,7 @@ class Host:
     def pings(self, address, count=1, size=56):
         """Send so many pings, and give how many were answered."""
         options = "-n", "-c", count, "-i", 0.05, "-W", 1, "-s", size
-        return len(
-            set(re.findall(r"from .* icmp_seq=(\d+) ttl", self.run("ping", *options, address)))
-        )
+        return len(set(re.findall(_ANSWER, self.run("ping", *options, address))))
 
 
 class Testbed:
@@ -220,6 +219,11 @@ def make_testbed():
             for name, program in bed.programs.items():
                 error.add_note("\n".join([f"--- {name}", *program.output.splitlines()[-30:]]))
             raise
+
+
+def answered(ping):
+    """Give the sequence numbers to which a running ping has had an answer."""
+    return set(map(int, re.findall(_ANSWER, ping.output)))
 
 
 def assert_tcp_arrives_intact(sender, receiver, address, size=1_000_000):
