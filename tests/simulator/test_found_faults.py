@@ -2,8 +2,9 @@
 
 import pytest
 
-from meshslot_lab.simulator import referee, timeline
-from support.simulated import YEAR, assert_served, drained, logged, running, seen
+from meshslot_controller.planning import Link, Mesh, Node
+from meshslot_lab.simulator import Simulation, referee, timeline
+from support.simulated import BY_RATES, YEAR, assert_served, drained, logged, running, seen
 
 
 def test_late_reports_of_a_dead_process_neither_revive_it_nor_count_as_a_rival():
@@ -71,3 +72,14 @@ def test_the_mesh_goes_on_when_all_its_clocks_are_put_back_together(monkeypatch)
         agent.table = None  # or the referee would call the next one out of turn
 
     assert_served(sim, within=8)
+
+
+def test_a_time_probe_may_cross_a_cable_faster_than_the_rate_that_was_sensed():
+    mesh = Mesh([Node("g", gateway=True), Node("r")], [Link("g", "r", mbps=1.5, wired=True)])
+    sim = Simulation(mesh, BY_RATES, seed=1, radio_only=True)
+    router = sim.agents["r"]
+    assert sim.run_until(lambda: router.table, within=10)
+    sim.links.delays["r", "g"] = 0.004  # so that the bound grows rough, and the router asks
+    sim.run(15)
+
+    assert router.core.clock.read(router.clock.read())[1] < 0.005

@@ -343,7 +343,8 @@ class Transmitter:
             return []
         asked, hop.probe, hop.probe_at = hop.probe, None, math.inf
         mbps, radio = self._neighbours.stated_mbps(hop), self._neighbours.interface_of(hop)
-        steady = leaves + (_LEAST_PROBE_BITS / (mbps * 1e6) if mbps and not radio.mbps else 0)
+        by_driver = not radio.mbps and not radio.cable
+        steady = leaves + (_LEAST_PROBE_BITS / (mbps * 1e6) if mbps and by_driver else 0)
         echo = Stamp(asked[0], steady - asked[1]) if asked else None
         offer = self._clock.offer(Instant(steady + at.now.offset, steady)) if asked else None
         return [link.probe(encode_probe(microseconds(steady), echo, offer))]
