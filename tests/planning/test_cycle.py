@@ -11,6 +11,7 @@ from meshslot_controller.planning.airtime import (
     Costs,
     Radios,
     Tree,
+    best_forest,
     least_airtime_forest,
     plan_cycle,
 )
@@ -100,3 +101,13 @@ def test_what_one_router_leaves_goes_to_the_others():
     assert modest[2] == pytest.approx(equal[2] / 10)
     assert modest[0] == pytest.approx(modest[1], rel=1e-3)
     assert modest[0] > 1.7 * equal[0]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_forest_that_the_search_picks_is_no_worse_in_a_real_cycle(seed):
+    tree = field(seed)
+    volume = downloading(tree, tries=200).rate * PERIOD
+    volume[0] = np.minimum(volume[0], volume[0, tree.parent >= 0].min())
+    best = best_forest([tree], 26.0, volume, seed, lambda: True)
+    before, after = (least(one, downloading(one, tries=200)) for one in (tree, best))
+    assert after > 0.97 * before

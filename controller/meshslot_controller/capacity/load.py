@@ -17,7 +17,7 @@ from meshslot_controller.planning.airtime import (
     Radios,
     Tree,
     balanced_forest,
-    better_forest,
+    best_forest,
     least_airtime_forest,
     makespan_of,
     plan_cycle,
@@ -51,7 +51,7 @@ class Loaded:
     def __init__(self, mesh: Mesh, radios: Radios, start: Ints | None = None) -> None:
         """The search for a forest may go on from `start`, as a controller's does from its own."""
         self.mesh = mesh
-        self.tree = tree = _best_forest(mesh, radios, start)
+        self.tree = tree = _planned_forest(mesh, radios, start)
         self.routers: Flags = tree.parent >= 0
         self.link_mbps: Floats = tree.mbps(SETTINGS.slot_mbps)[0]
         self._costs = Costs.of(tree.mbps(SETTINGS.slot_mbps))
@@ -158,7 +158,7 @@ def checked_tree(radios: Radios, parent: Ints) -> Tree:
     return Tree(radios, parent)
 
 
-def _best_forest(mesh: Mesh, radios: Radios, start: Ints | None) -> Tree:
+def _planned_forest(mesh: Mesh, radios: Radios, start: Ints | None) -> Tree:
     default = SETTINGS.slot_mbps
     shortest = checked_tree(radios, least_airtime_forest(mesh, default))
     volume = downloads(shortest.parent, SETTINGS.slot_bytes)
@@ -170,7 +170,6 @@ def _best_forest(mesh: Mesh, radios: Radios, start: Ints | None) -> Tree:
         radios, balanced_forest(mesh.with_demand(ones, 0 * ones), default, weights)
     )
     trees = [balanced, shortest] if start is None else [Tree(radios, start), balanced, shortest]
-    best = min(trees, key=lambda tree: makespan_of(tree, default, volume))
     # A long search from a good start would credit a change with what searching alone gains.
-    steps = iter(range((_FOREST_WORK if start is None else _FOREST_WORK // 5) // effort(best)))
-    return better_forest(best, default, volume, 0, lambda: next(steps, None) is not None)
+    steps = iter(range((_FOREST_WORK if start is None else _FOREST_WORK // 5) // effort(shortest)))
+    return best_forest(trees, default, volume, 0, lambda: next(steps, None) is not None)

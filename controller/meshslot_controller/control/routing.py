@@ -16,7 +16,7 @@ from meshslot_controller.planning import Mesh
 from meshslot_controller.planning.airtime import (
     Tree,
     balanced_forest,
-    better_forest,
+    best_forest,
     least_airtime_forest,
     makespan_of,
 )
@@ -86,12 +86,13 @@ class ForestJob(Job):
             forests += least_airtime_forest(mesh, default), tree.parent
             forests += [nearest_forest(mesh, self.challenger)] if self.challenger else []
         trees = [Tree(tree.radios, parent) for parent in forests]
-        best = min(trees, key=lambda one: makespan_of(one, default, volume))
-        if settings.planner != "paper":
+        best, searched = trees[0], settings.planner != "paper"
+        if searched:
             goes_on = _within(budgets(settings.forest_budget_ms / 1000))
-            best = better_forest(best, default, volume, self.seed, goes_on)
+            best = best_forest(trees, default, volume, self.seed, goes_on)
         new, old = (
-            makespan_of(one, default, volume) * 1000 / settings.slot_ms for one in (best, tree)
+            makespan_of(one, default, volume, searched=searched) * 1000 / settings.slot_ms
+            for one in (best, tree)
         )
         return Challenge(named(mesh, best.parent), new, old)
 

@@ -13,7 +13,7 @@ from meshslot_controller.planning.airtime.conflicts import Radios
 from meshslot_controller.planning.airtime.cycle import Costs, Cycle, Tree, plan_cycle
 from meshslot_controller.planning.airtime.forests import (
     balanced_forest,
-    better_forest,
+    best_forest,
     least_airtime_forest,
     makespan_of,
 )
@@ -25,7 +25,7 @@ __all__ = [
     "Radios",
     "Tree",
     "balanced_forest",
-    "better_forest",
+    "best_forest",
     "least_airtime_forest",
     "load_kernels",
     "makespan_of",

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from random import Random
 
@@ -18,6 +18,7 @@ from meshslot_controller.planning.kernel import Ints
 from meshslot_controller.planning.mesh import Mesh
 from meshslot_protocol.airtime import hop_microseconds
 
+_ORDER_WORK, _MOST_TRIES = 1_500, 150
 _TOTAL_SHARE = 0.3
 """A forest with less airtime in all leaves more room, and copes better when demand shifts."""
 
@@ -49,13 +50,31 @@ def balanced_forest(mesh: Mesh, default: float, weights: Weights) -> Ints:
     return algo_fc(Mesh(mesh.nodes.values(), links), weights)
 
 
-def makespan_of(tree: Tree, default: float, volume: Floats) -> float:
+def makespan_of(tree: Tree, default: float, volume: Floats, *, searched: bool = False) -> float:
     """Give the seconds that a cycle takes to carry so many bytes for each direction and router."""
     length = _lengths(tree, default, volume)
-    return tree.makespan(tree.order(length), length)
+    tries = min(_ORDER_WORK // tree.size, _MOST_TRIES) * searched
+    return tree.makespan(tree.better_order(tree.order(length), length, tries, None), length)
 
 
-def better_forest(
+def best_forest(
+    trees: Sequence[Tree], default: float, volume: Floats, seed: int, goes_on: Callable[[], bool]
+) -> Tree:
+    """Give the best of these forests, and of those that moving single routers makes of them.
+
+    Moves are judged by Algo-PB's order, which is quick but flatters some forests. So what they
+    end in is judged again by a searched order, as a batch would have it.
+    """
+    distinct = list({tree.parent.tobytes(): tree for tree in trees}.values())
+    distinct.sort(key=lambda tree: makespan_of(tree, default, volume))
+    found = [_improved(tree, default, volume, seed, goes_on) for tree in distinct]
+    return min(
+        dict.fromkeys(distinct + found),
+        key=lambda tree: makespan_of(tree, default, volume, searched=True),
+    )
+
+
+def _improved(
     start: Tree, default: float, volume: Floats, seed: int, goes_on: Callable[[], bool]
 ) -> Tree:
     """Move routers to other parents for as long as that shortens the cycle and its paths."""
