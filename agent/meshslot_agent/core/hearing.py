@@ -20,7 +20,7 @@ from meshslot_protocol.messages import RejectedError
 _FRESH_SECONDS = 10.0
 _BEACONS, _NEEDED = 16, 3
 """Delivery is the share of so many beacons, and fewer than that many say nothing of it."""
-_MAX_ECHOES = 12
+MAX_ECHOES = 12
 
 
 class Hearing:
@@ -73,7 +73,7 @@ class Hearing:
         """Give the stamps for our next beacon, in turn where there are many."""
         self._stamps = {k: v for k, v in self._stamps.items() if steady - v[2] < _FRESH_SECONDS}
         found = {}
-        for key in [key for key in self._stamps if key[1] == interface][:_MAX_ECHOES]:
+        for key in [key for key in self._stamps if key[1] == interface][:MAX_ECHOES]:
             _, sent, arrived = self._stamps[key] = self._stamps.pop(key)
             found[key[0]] = Stamp(sent, steady - arrived)
         return found

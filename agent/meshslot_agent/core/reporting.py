@@ -4,13 +4,15 @@ import heapq
 import logging
 import math
 from collections import Counter
+from itertools import islice
 
 from meshslot_agent.core.clock import UNIX_TIME, MeshClock
 from meshslot_agent.core.events import Profile
 from meshslot_agent.core.forwarding import Forwarder
+from meshslot_agent.core.hearing import MAX_ECHOES
 from meshslot_agent.core.neighbours import LOST_SECONDS, Neighbours
 from meshslot_agent.core.outbox import Outbox
-from meshslot_agent.core.packet import Way
+from meshslot_agent.core.packet import Way, short
 from meshslot_agent.core.queues import Key
 from meshslot_agent.core.routing import Routing
 from meshslot_agent.core.subtree import Subtree
@@ -168,6 +170,8 @@ class Reporter:
             twin=steady - self._neighbours.twin_at < LOST_SECONDS,
             foreign_beacons=steady - self._neighbours.foreign_at < LOST_SECONDS,
             unanswered=tuple(self._unanswered(steady)[: limits.MAX_DOUBTED_PEERS]),
+            unheard_by=tuple(self._unheard_by(steady)[: limits.MAX_DOUBTED_PEERS]),
+            unrouted=dict(islice(self._subtree.unrouted(), limits.MAX_DOUBTED_PEERS)),
             antennas=profile.antennas,
             gateway=profile.gateway,
             wired=self._routing.wired,
@@ -295,6 +299,17 @@ class Reporter:
             for _, link in self._neighbours.links()
             if isinstance(link, Version1Link) and (numbers := link.overdue(steady))
         )[: limits.MAX_DOUBTED_PEERS]
+
+    def _unheard_by(self, steady: float) -> list[str]:
+        """A neighbour that hears us echoes our beacons, unless it has no room or is released."""
+        return [
+            one.name
+            for one in self._neighbours
+            if one.sensed and one.sensed.usable and not isinstance(one.link, Version1Link)
+            if any(steady - heard.heard_at < LOST_SECONDS for heard in one.receptions.values())
+            if not one.beacon
+            or (short(self._boot) not in one.beacon.echoes and len(one.beacon.echoes) < MAX_ECHOES)
+        ]
 
     def _unanswered(self, steady: float) -> list[str]:
         return [

@@ -6,6 +6,7 @@ wins. Tables fill in for strict radios and released agents, which tell nothing.
 """
 
 import logging
+from collections.abc import Iterator
 from itertools import count, islice
 from typing import Annotated, NamedTuple
 
@@ -79,6 +80,13 @@ class Subtree:
             return claim.reach
         boot = self.directory.boots.get(router)
         return Reach(boot=0 if boot is None else short(boot))
+
+    def unrouted(self) -> Iterator[tuple[str, str]]:
+        """On a gateway: the claims from below that `networks` or another owner overrules."""
+        if self._published:
+            owners = self._published.prefixes
+            for router, reach in self._below.items():
+                yield from ((router, p) for p in reach.prefixes if owners.get(p) != router)
 
     def obey(self, table: Schedule, steady: float) -> None:
         down = (window for window in table.windows if window.direction == "down")

@@ -103,14 +103,17 @@ def lossy(name: str, other: str, ends: Iterable[Neighbour], *, left: bool = Fals
     )
 
 
+def one_way(hearer: str, deaf: str) -> str:
+    return (
+        f"{hearer!r} hears {deaf!r}, which does not hear it; "
+        f"check the transmit power of {hearer!r}, and the firewall or `neighbours` of {deaf!r}."
+    )
+
+
 def link(name: str, other: str, ours: Neighbour | None, theirs: Neighbour | None) -> str | None:
     """`ours` is what the first says of the second, and `theirs` the reverse."""
     if not ours or not theirs:
-        hearer, deaf = (name, other) if ours else (other, name)
-        return (
-            f"{hearer!r} hears {deaf!r}, which does not hear it; "
-            f"check the transmit power of {hearer!r}, and the firewall or `neighbours` of {deaf!r}."
-        )
+        return one_way(name, other) if ours else one_way(other, name)
     if ours.failing or theirs.failing:
         return lossy(name, other, (ours, theirs))
     if not ours.usable:
@@ -147,7 +150,7 @@ def silent(
     if well := [other for other, seen in heard if seen.usable]:
         return (
             f"{start}, though it is a neighbour of {_some(well)}; check that its agent runs under "
-            "that id, hears them too, and has the right `broker`, `mesh`, password and date."
+            "that id and has the right `broker`, `mesh`, password and date."
         )
     if strangers:
         return f"{start}, and {key(strangers[0], [name])}"

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from meshslot_controller.control import faults
 from meshslot_controller.control.controller import Controller
+from meshslot_protocol.claims import is_allowed
 from meshslot_protocol.clock import Instant
 from meshslot_protocol.messages import Neighbour, Report
 
@@ -51,6 +52,7 @@ class Diagnosis:
         """For each id, what the live nodes that list it say of it."""
         self.failing: dict[str, set[str]] = defaultdict(set)
         """For each id, the far ends of its links that either end has found to lose data."""
+        self._unrouted: dict[str, str] = {}
         self._unanswered: dict[str, list[str]] = defaultdict(list)
         for name, report in self._live.items():
             for neighbour in report.neighbours:
@@ -58,6 +60,7 @@ class Diagnosis:
                 if neighbour.failing:
                     self.failing[name].add(neighbour.id)
                     self.failing[neighbour.id].add(name)
+            self._unrouted |= report.unrouted
             for gateway in report.unanswered:
                 self._unanswered[gateway].append(name)
 
@@ -204,5 +207,14 @@ class Diagnosis:
         hearers = self.heard_by[node]
         if member and (text := faults.uplink(member.report, self._settings)):
             return faults.through(name, node, text)
+        # Without a route back to its address, or a link both ways, it cannot reach the broker.
+        if prefix := self._unrouted.get(node):
+            if (owner := self._owners.get(prefix, node)) != node:
+                return faults.through(name, node, faults.taken(node, prefix, owner))
+            if not is_allowed(prefix, networks := self._settings.networks):
+                return faults.through(name, node, faults.outside(node, prefix, networks))
+        well = sorted(other for other, seen in hearers.items() if seen.usable)
+        if well and all(node in self._live[other].unheard_by for other in well):
+            return faults.through(name, node, faults.one_way(well[0], node))
         strangers = [other for other in sorted(hearers) if self._live[other].foreign_beacons]
         return faults.through(name, node, faults.silent(node, hearers, strangers, bool(member)))

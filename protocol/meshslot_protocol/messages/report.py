@@ -134,6 +134,10 @@ class Report(Message):
     """Whether it hears beacons of another mesh name or key."""
     unanswered: tuple[NodeId, ...] = Field((), max_length=limits.MAX_DOUBTED_PEERS)
     """Gateways that do not answer at their wired address."""
+    unheard_by: tuple[NodeId, ...] = Field((), max_length=limits.MAX_DOUBTED_PEERS)
+    """Neighbours whose beacons show that they do not hear it. They may have no way to say so."""
+    unrouted: dict[NodeId, Prefix] = Field({}, max_length=limits.MAX_DOUBTED_PEERS)
+    """From a gateway: routers below it, each with a prefix that it refuses to route to them."""
 
     antennas: Streams = 1
     gateway: bool = False
