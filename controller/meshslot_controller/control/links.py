@@ -155,16 +155,19 @@ def overlap(view: View, cycle: Cycle) -> str | None:
                 hears[node][other] = None if everywhere else link.channel
             if view.parents.get(node) == other:
                 channels[node] = link.channel
-    running: list[tuple[float, str]] = []
+    running: dict[str, list[tuple[float, str]]] = defaultdict(list)  # at each end of a link
     for start, end, child in sorted(
         (cycle.start[at], cycle.end[at], view.mesh.ids[at[1]])
         for at in zip(*np.nonzero(cycle.end), strict=True)
     ):
-        running = [one for one in running if one[0] > start + 1e-9]
-        heard = [*hears[child].items(), *hears[view.parents[child]].items()]
-        for _, other in running:
-            ways = [on for node, on in heard if node in (other, view.parents[other])]
-            if any(len({on, channels[child], channels[other]} - {None}) < 2 for on in ways):
-                return f"the links of {child!r} and {other!r} overlap at {start * 1000:.3f} ms"
-        running.append((end, child))
+        ends = child, view.parents[child]
+        for node, on in (*hears[ends[0]].items(), *hears[ends[1]].items()):
+            for until, other in running.get(node, ()):
+                if (
+                    until > start + 1e-9
+                    and len({on, channels[child], channels[other]} - {None}) < 2
+                ):
+                    return f"the links of {child!r} and {other!r} overlap at {start * 1000:.3f} ms"
+        for node in ends:
+            running[node] = [one for one in running[node] if one[0] > start] + [(end, child)]
     return None

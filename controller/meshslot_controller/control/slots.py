@@ -5,7 +5,7 @@ a released agent is in the mesh, that is `slot_ms` for all.
 """
 
 from collections.abc import Mapping
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -74,12 +74,15 @@ def slotted_batch(order: Order, view: View, budgets: Budgets) -> Batch:
     drained, unused = demand.sources(granted)
     drafting, duties = Drafting(view, survey, stated, demand.elsewhere), duties_of(plan, unused)
     starts = [0.0, *accumulate(lengths)]
+    edges = [round(start * 1e6, 3) for start in starts]
+    spans = [(at, round(end - at, 3)) for at, end in pairwise(edges)]
     closed = period - open_slots * slot
     tables = []
     for name in sorted(survey.reports):
         own = duties.get(name, [])
         if name not in survey.old or name in survey.deaf:
-            windows = [_window(duty, starts, stated) for duty in own if _is_timed(name, duty, view)]
+            timed = [duty for duty in own if _is_timed(name, duty, view)] if view.rough else own
+            windows = [_window(duty, *spans[duty.slot], stated.slot_bytes) for duty in timed]
             tables.append(drafting.schedule(name, period, rounds, windows, [(0.0, closed)]))
         if name in survey.old:
             tables.append(drafting.table(name, slots, rounds, own))
@@ -150,10 +153,5 @@ def _is_timed(name: str, duty: Duty, view: View) -> bool:
     return view.rough.isdisjoint(ends)
 
 
-def _window(duty: Duty, starts: list[float], settings: ControllerSettings) -> Window:
-    at, end = (round(starts[slot] * 1e6, 3) for slot in (duty.slot, duty.slot + 1))
-    return Window(
-        *(at, round(end - at, 3), duty.direction, duty.send, duty.receive, duty.cancel),
-        answered=True,
-        bytes=settings.slot_bytes,
-    )
+def _window(duty: Duty, at: float, length: float, size: int) -> Window:
+    return Window(at, length, duty.direction, duty.send, duty.receive, duty.cancel, True, size)
