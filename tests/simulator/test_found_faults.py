@@ -4,7 +4,7 @@ import pytest
 
 from meshslot_controller.planning import Link, Mesh, Node
 from meshslot_lab.simulator import Simulation, referee, timeline
-from support.simulated import BY_RATES, YEAR, assert_served, drained, logged, running, seen
+from support.simulated import BY_RATES, YEAR, assert_served, chain, drained, logged, running, seen
 
 
 def test_late_reports_of_a_dead_process_neither_revive_it_nor_count_as_a_rival():
@@ -83,3 +83,29 @@ def test_a_time_probe_may_cross_a_cable_faster_than_the_rate_that_was_sensed():
     sim.run(15)
 
     assert router.core.clock.read(router.clock.read())[1] < 0.005
+
+
+def test_a_wifi_router_behind_a_strict_one_is_served_as_soon_as_its_clock_is_good_again():
+    sim = Simulation(chain(2), BY_RATES, seed=1, carrier_sensing=["n2"])
+    sim.run(4)
+    clock = sim.agents["n2"].clock
+    clock.step(0.004)
+    sim.run(12)
+    assert "n2" not in sim.parents
+
+    clock.correct()
+    assert_served(sim, {"n2"}, within=5)
+
+
+def test_an_agent_that_restarted_while_the_broker_was_down_need_not_wait_out_its_old_self():
+    sim = running(controllers=1, load=0)
+    agent = sim.agents["D"]
+    sim.broker.crash()
+    agent.crash()
+    agent.start()
+    sim.run(5)
+    sim.broker.start()
+    assert sim.run_until(lambda: sim.controllers[0].core.connected, within=2)
+
+    members = sim.controllers[0].core.registry.members
+    assert sim.run_until(lambda: members["D"].report.boot == agent.core.boot, within=3.5)

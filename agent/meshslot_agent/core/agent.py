@@ -141,8 +141,13 @@ class Agent:
     def on_sensed(self, surroundings: Surroundings, now: Instant) -> list[Action]:
         self.routing.wired = surroundings.wired
         self._neighbours.sense(surroundings, now.steady)
+        table = self._timetable.last
         self.clock.sense(
-            surroundings.clock_error, surroundings.mesh_time, self.routing.is_gateway, now
+            surroundings.clock_error,
+            surroundings.mesh_time,
+            self.routing.is_gateway,
+            now,
+            among_strict=bool(table and table.fixed),
         )
         self._forwarder.queues.expire(now.steady)
         self._follow_routes(now.steady, thoroughly=True)

@@ -79,14 +79,25 @@ class MeshClock:
         time, error = self.read(now)
         return time - error if error < math.inf else None
 
-    def sense(self, error: float | None, listens: bool, is_gateway: bool, now: Instant) -> None:
-        """Take the kernel's word. Unless the node `listens` to its neighbours, that is all."""
+    def sense(
+        self,
+        error: float | None,
+        listens: bool,
+        is_gateway: bool,
+        now: Instant,
+        *,
+        among_strict: bool = False,
+    ) -> None:
+        """Take the kernel's word. Unless the node `listens` to its neighbours, that is all.
+
+        Strict radios may have no time to offer, so among them a good kernel counts at once.
+        """
         self._listens, self._kernel_error = listens, math.inf if error is None else error
         if self._vouched_at is None:
             self._vouched_at = now.steady - _STALE_SECONDS + _FOUNDING_SECONDS
         if self._kernel_error > _GOOD_SECONDS:
             self._bad_at = now.steady
-        if not listens or now.steady - self._bad_at > _PROVEN_SECONDS:
+        if not listens or now.steady - self._bad_at > (0 if among_strict else _PROVEN_SECONDS):
             self._start(UNIX_TIME)
             self._kernel = now
             self._narrow(now.wall - self._kernel_error, now.wall + self._kernel_error, now.steady)

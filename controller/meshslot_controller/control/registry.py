@@ -80,7 +80,7 @@ class Registry:
             member = self._admit(report)
         elif not member.is_news(report, now.steady):
             raise RejectedError("stale", f"report {report.sequence} is not the latest")
-        elif report.boot != member.report.boot and member.live:
+        elif report.boot != member.report.boot and self._may_be_running(member, now):
             member.rival_at = now.steady
             raise RejectedError(
                 "conflict", "another process has this id, and is not known to be gone"
@@ -165,6 +165,11 @@ class Registry:
             failed=failing | {pair(name, other) for name, m in live.items() for other in m.failed},
             faded={pair(name, other) for name, m in live.items() for other in m.faded},
         )
+
+    def _may_be_running(self, member: Member, now: Instant) -> bool:
+        """After a time of not listening, a successor waits for one heartbeat, and not for two."""
+        silent = now.steady - member.heard_at > LIVE_SECONDS
+        return member.live and not (silent and now.steady > self._excused_until - LIVE_SECONDS / 2)
 
     def _limit_rate(self, node: str, payload: bytes, now: Instant) -> None:
         """Before parsing, so that a flood is cheap to refuse."""
