@@ -54,6 +54,7 @@ def main() -> None:
     load_kernels()
     airtime.load_kernels()
     gc.freeze()
+    gc.set_threshold(50_000)
     totals: Counter[str] = Counter()
     seeds = range(options.first, options.first + options.seeds)
     with multiprocessing.get_context("fork").Pool(options.processes) as pool:

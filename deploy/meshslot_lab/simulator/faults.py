@@ -47,7 +47,7 @@ _ROUND_SECONDS = 40.0
 _LONGEST_SECONDS = 12.0
 _RETRY_SECONDS = 0.1
 _DELAY_SECONDS = (0.0003, 0.002, 0.02)
-_OVERLOAD, _OVERLOAD_SECONDS = 2.0, 2.5
+_OVERLOAD, _OVERLOAD_SECONDS = 1.5, 2.5
 """Enough to make carrier-sensing radios contend, and so to give them windows."""
 _STEP_SECONDS = (0.0005, 0.004, 0.3, 1.5, 20.0, 3600.0, 1e8)
 

@@ -9,7 +9,7 @@ from meshslot_lab.simulator.simulation import Simulation
 
 KINDS = "slots", "strict", "mixed", "wifi", "radio-only", "radio-only"
 """In turn by seed. Only the first has no rates, and only the last two no management network."""
-_NODES = 4, 4, 4, 5, 5, 5, 6, 6, 7, 9
+_NODES = 4, 4, 4, 4, 4, 5, 5, 5, 6, 8
 _MBPS = 1.5, 2.0, 3.0, 6.5
 _PACKETS_PER_SECOND = 3, 9
 """Where links have rates. CPU time goes by packets, and `overload` brings the busy spells."""
