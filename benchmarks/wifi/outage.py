@@ -1,11 +1,13 @@
 #!/usr/bin/env python3
 """What a radio-only `diamond` still does without controller and broker, and then without a relay.
 
-Needs what race.py needs. Prints one line of JSON, in which null means "not within a minute".
+Needs what race.py needs. Prints one line of JSON, in which null means "not within a minute". The
+targets are a `least` of 0.4 without the controller, another path in 10 s, and the relay in 20 s.
 """
 
 import argparse
 import json
+import re
 import shutil
 import time
 from pathlib import Path
@@ -28,6 +30,16 @@ def seconds_until_answer(network: Network, node: int) -> float | None:
     return None
 
 
+def wait_for_tables(network: Network) -> None:
+    """Routers answer before the controller has started, which at first takes some compiling."""
+    logs = [network.folder / f"agent-{node}.log" for node in range(network.mesh.size)]
+    give_up_at = time.monotonic() + 5 * PATIENCE_SECONDS
+    while not all(re.search("is quiet|gives it windows", log.read_text()) for log in logs):
+        if time.monotonic() > give_up_at:
+            raise SystemExit("some agent got no table from the controller; see why with --logs")
+        time.sleep(PROBE_SECONDS)
+
+
 def sent_bytes(network: Network, node: int) -> int:
     devices = Path(f"/proc/{network.processes[f'agent-{node}'].pid}/net/dev").read_text()
     return int(devices.partition("air0:")[2].split()[8])
@@ -40,6 +52,7 @@ def outage(programs: Path, seconds: float, logs: Path | None) -> dict:
         result = {"up_after_s": wait_for_routers(network)}
         if result["up_after_s"] is None:
             return result
+        wait_for_tables(network)
         result["with_controller"] = measure(network, "lone", 10)
         for name in "controller", "broker":
             network.processes[name].kill()

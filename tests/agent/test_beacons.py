@@ -1,6 +1,6 @@
 """Whom an agent takes for a neighbour."""
 
-from itertools import count
+from itertools import count, pairwise
 
 import pytest
 
@@ -119,3 +119,12 @@ def test_neighbours_are_limited(air, beacon):
         air.hear("A", beacon(str(number), boot=2000 + number), "there")
     assert air.log["A"][-1].endswith("are heard already")
     assert len(seen(air)) == MAX_NEIGHBOURS
+
+
+def test_tables_that_never_leave_open_time_do_not_stop_beacons():
+    air = joined("s-A")
+    for _ in range(50):
+        air.give("A", period=0.05, seconds=0.2)
+        air.run(0.2)
+    times = [sent.start for sent in air.sent if sent.sender == "A" and not sent.receiver]
+    assert max(later - earlier for earlier, later in pairwise([*times, air.time])) < 2

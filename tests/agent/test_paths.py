@@ -146,3 +146,14 @@ def test_a_faded_neighbour_interferes_for_ten_minutes_and_not_twenty():
     assert interferes()
     air.run(20)
     assert not interferes()
+
+
+def test_a_way_whose_beacons_were_drowned_is_tried_at_once_when_the_parent_dies():
+    air = joined(DIAMOND)
+    relay = air.parents()["C"]
+    # A hidden sender destroys three in four of the other relay's beacons, while its parent is busy.
+    air.fate = lambda s: [0.0] * (bool(s.receiver) or s.sender in (relay, *"sC") or s.start % 4 < 1)
+    air.run(30).stop(relay)
+    air.fate = lambda sent: [0.0]
+    assert air.run(8).parents().get("C") not in (relay, None)
+    assert is_served(air, "C")

@@ -3,8 +3,6 @@
 The mesh is the chain g - a - r, and C is its controller.
 """
 
-import os
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,10 +11,9 @@ import pytest
 from support.daemons import AGENT, CONTROLLER
 from support.in_process import ROOT
 from support.namespaces import require_root
-from support.programs import require
+from support.release import unpack_release
 from support.testbed import INTERNET, assert_tcp_arrives_intact, make_testbed
 
-RELEASE = "54cb2c5"
 PACKAGES = "protocol", "agent", "controller", "deploy"
 QUICK = {"planner": "paper", "max_lead_ms": 300, "batch_slots": 30, "min_batch_slots": 10}
 ORDERS = {
@@ -36,14 +33,7 @@ cli.main()
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
     """The folder with the release's files. It needs no package that this version lacks."""
-    folder = tmp_path_factory.mktemp("released")
-    command = [require("git"), "-C", ROOT, "archive", RELEASE, *PACKAGES]
-    archive = subprocess.run(command, capture_output=True)
-    if archive.returncode:
-        lack = f"this copy lacks commit {RELEASE}; in a shallow clone, run: git fetch --unshallow"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(lack)
-    subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
-    return folder
+    return unpack_release(tmp_path_factory.mktemp("released"))
 
 
 @pytest.fixture(scope="module")

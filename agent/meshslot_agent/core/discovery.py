@@ -26,7 +26,7 @@ _BEACON_AIRTIME = 0.0005
 _LONGEST_WAIT_SECONDS = 0.5
 """Where no open time comes, as among strict radios, beacons ignore the windows."""
 _PROBE_SECONDS, _QUIET_PROBE_SECONDS = 0.2, 1.0
-_KEEPALIVE_SECONDS = 2.0
+_KEEPALIVE_SECONDS, _OVERDUE_SECONDS = 2.0, 1.0
 
 
 class Discovery:
@@ -66,6 +66,9 @@ class Discovery:
             self._hurry(steady)
         if routing.relays and parent and self._check_at == math.inf:
             self._check_at = steady
+        overdue = parent and parent.link and steady - parent.link.waiting_since > _OVERDUE_SECONDS
+        if routing.relays and not routing.is_gateway and (overdue or not parent):
+            self._poll_other_ways(steady)
 
     def on_timer(self, now: Instant, scheduled: bool) -> None:
         if now.steady >= self._beacon_at:
@@ -164,6 +167,20 @@ class Discovery:
             offer=self._clock.offer(now),
             echoes=self.hearing.echoes(place, now.steady),
         )
+
+    def _poll_other_ways(self, steady: float) -> None:
+        """Let an answer vouch for a link whose beacons were lost, as they are to a hidden sender.
+
+        Beacons alone would take over ten seconds to make it usable again.
+        """
+        for one in self._neighbours:
+            link, doubted = one.link, one.sensed and not one.sensed.usable
+            offers = one.beacon and one.beacon.route and one.is_heard(steady)
+            if not (doubted and offers and isinstance(link, Link)):
+                continue
+            if steady - link.answered_at > _KEEPALIVE_SECONDS:
+                link.poll(steady)
+                self._transmitter.wake(one)
 
     def _check_parent(self, now: Instant, scheduled: bool) -> None:
         """Poll an idle link, since beacons do not show that data gets through, and ask the time.
