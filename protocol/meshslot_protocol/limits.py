@@ -16,6 +16,8 @@ MAX_BATCH_SLOTS = 2_000
 MAX_WINDOWS = 20_000
 """Of one node in one schedule, repeats counted."""
 MAX_SLOT_BYTES = 65_000
+MAX_TIME = 1e12
+"""No message names a time further than this from 1970."""
 MAX_AHEAD_SECONDS = 60.0
 """No batch ends later than this after it is announced."""
 

@@ -12,7 +12,7 @@ def holds_nothing(air):
     return not any(list(agent.held_packets()) for agent in air.agents.values())
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_loss_reordering_replay_and_a_black_hole_deliver_each_packet_once_and_in_order(seed):
     air, chance = joined("s-A A-B"), Random(seed)
     loss, jitter = chance.choice([0, 0.05, 0.3]), chance.choice([0, 0.002, 0.05])

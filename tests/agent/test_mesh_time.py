@@ -1,11 +1,14 @@
 """Neighbours agree on the time, within a bound that holds."""
 
 import math
+from dataclasses import replace
 from itertools import combinations
 from random import Random
 
 import pytest
 
+from meshslot_agent.core.beacons import Beacon
+from meshslot_agent.seal import Seal
 from support.air import Air, Clock
 from support.ip_packets import flow
 from support.virtual_controller import EPOCH
@@ -69,6 +72,17 @@ def test_a_step_of_the_date_does_not_move_mesh_time():
     for node in "sA":
         air.clocks[node] = air.clocks[node]._replace(date=-YEARS)
     assert readings(air.run(5))[0][:2] == (base, pytest.approx(before + 5, abs=0.01))
+
+
+@pytest.mark.parametrize("time", [-9e12, 9e12])
+def test_a_beacon_with_a_time_that_no_report_could_hold_is_refused(time):
+    air, seal = unsynchronised("s-A").run(8), Seal("default", None)
+    last = [sent for sent in air.sent if sent.sender == "s" and not sent.receiver][-1]
+    beacon = Beacon.decode(seal.open(last.data))
+    offer = beacon.offer._replace(low=time, high=time)
+    air.hear("A", seal.close(replace(beacon, number=999, offer=offer).encode()), "s")
+    assert air.run(3).reports["A"].executed.refused == {"damaged": 1}
+    assert_all_agree(air)
 
 
 def test_a_mesh_that_boots_in_1970_is_served_at_once_and_then_scheduled():

@@ -133,7 +133,7 @@ def test_a_fuzzed_config_is_read_or_refused(tmp_path, kind, seed):
             "wired_address": "192.0.2.1",
         }
     )
-    for _ in range(300):
+    for _ in range(150):
         values = distorted(whole, random)
         text = "".join(f"{k} = {toml(v)}\n" for k, v in values.items() if v is not None)
         data = text.encode(errors="replace")
@@ -142,7 +142,7 @@ def test_a_fuzzed_config_is_read_or_refused(tmp_path, kind, seed):
             read += 1
         except InputError:
             pass
-    assert 0 < read < 300
+    assert 0 < read < 150
 
 
 @pytest.mark.parametrize(

@@ -164,3 +164,17 @@ def test_what_a_modest_router_leaves_goes_to_the_others():
     assert time["A"] == pytest.approx(time["B"], rel=0.01)
     assert 60 * 6144 * 8 / 39e6 < time["C"] / period < 0.15
     assert sum(time.values()) > 0.8 * period
+
+
+def test_a_faded_neighbour_that_a_restarted_agent_forgot_still_interferes():
+    steered = wifi(sketch("s-A s2-B A-B"))
+    steered.says["s"]["saturated_down"], steered.says["s2"]["saturated_down"] = ("A",), ("B",)
+    steered.says["B"]["neighbours"] = [Neighbour(id="s2", mbps=39.0)]
+    steered.says["A"]["neighbours"] = [
+        Neighbour(id="s", mbps=39.0),
+        Neighbour(id="B", usable=False),
+    ]
+    assert uses(steered)
+    steered.says["A"] |= {"boot": 5, "neighbours": [Neighbour(id="s", mbps=39.0)]}
+    steered.run(10)
+    assert uses(steered)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from meshslot_agent.core.clock import Echo, Offer
-from meshslot_protocol.limits import MAX_ID_BYTES
+from meshslot_protocol.limits import MAX_ID_BYTES, MAX_TIME
 
 MARK, VERSION_1_MARK = 0xBF, 0xBE
 """The first byte, which no frame has."""
@@ -114,7 +114,10 @@ def decode_probe(body: bytes) -> tuple[int, Stamp | None, Offer | None] | None:
     if len(body) not in (_PROBE.size, _PROBE.size + _OFFER.size):
         return None
     sent, echoed, held = _PROBE.unpack_from(body)
-    offer = _unpack_offer(body, _PROBE.size) if len(body) > _PROBE.size else None
+    try:
+        offer = _unpack_offer(body, _PROBE.size) if len(body) > _PROBE.size else None
+    except ValueError:
+        return None
     return sent, None if held == _WRAP else Stamp(echoed, held / 1e6), offer
 
 
@@ -137,4 +140,6 @@ def _pack_offer(offer: Offer) -> bytes:
 
 def _unpack_offer(body: bytes, at: int) -> Offer:
     timebase, low, width, age_ms = _OFFER.unpack_from(body, at)
+    if abs(low) / 1e6 > MAX_TIME / 2:
+        raise ValueError("no clock reads that")
     return Offer(timebase % 2**53, low / 1e6, (low + width) / 1e6, age_ms / 1000)

@@ -7,7 +7,14 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from meshslot_protocol.errors import first_problem
-from meshslot_protocol.limits import MAX_ANTENNAS, MAX_ID_BYTES, MAX_MBPS, MAX_NODES, MIN_MBPS
+from meshslot_protocol.limits import (
+    MAX_ANTENNAS,
+    MAX_ID_BYTES,
+    MAX_MBPS,
+    MAX_NODES,
+    MAX_TIME,
+    MIN_MBPS,
+)
 
 Rejection = Literal[
     "malformed", "too_large", "foreign", "retained", "stale", "rate", "too_many_nodes", "conflict"
@@ -40,7 +47,7 @@ NodeId = Annotated[str, Field(min_length=1), AfterValidator(_short_id)]
 Prefix = Annotated[str, Field(max_length=64), AfterValidator(_canonical_prefix)]
 Count = Annotated[int, Field(ge=0, lt=2**53)]
 Streams = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
-Time = Annotated[float, Field(ge=-1e12, le=1e12)]
+Time = Annotated[float, Field(ge=-MAX_TIME, le=MAX_TIME)]
 """Unix time in seconds."""
 Boot = Count
 """A random number that a process draws when it starts."""
