@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from prometheus_client import disable_created_metrics, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
+from meshslot_controller.control.status import deferred_status
 from meshslot_controller.daemon.metrics import Metrics
 from meshslot_controller.daemon.web import routes, serving
 from meshslot_controller.settings import LIVE_SETTINGS, ControllerSettings
@@ -33,7 +34,7 @@ class Watched(Steered):
 
     def read(self):
         self.readings += 1
-        return self.status
+        return deferred_status(self.core, self.now)
 
     def scrape(self):
         return generate_latest(self.metrics.reading()).decode()
@@ -86,7 +87,7 @@ class Served:
         return f"http://{self._address}"
 
     def start(self):
-        daemon = SimpleNamespace(core=self._watched.core, status=self._watched.read)
+        daemon = SimpleNamespace(core=self._watched.core, deferred_status=self._watched.read)
         server = serving(routes(daemon, self._watched.metrics), self._address)
         self._address = str(self._loop.wait(self._stack.enter_async_context(server)))
 

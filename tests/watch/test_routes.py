@@ -79,6 +79,14 @@ def test_answers_are_packed_and_not_sent_again_until_they_change(watched):
     assert json.loads(newer)["number"] == number
 
 
+def test_a_status_that_is_written_later_shows_the_moment_that_it_was_asked(watched):
+    later, then = watched.read(), watched.status
+    watched.says["H"]["up"] = Queue(frames=3)
+    del watched.says["C"]
+    watched.run(6)
+    assert later() == then != watched.status
+
+
 def test_a_crowd_shares_the_work(watched):
     read = watched.read
     watched.read = lambda: time.sleep(0.1) or read()

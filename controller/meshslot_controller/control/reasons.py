@@ -11,9 +11,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from meshslot_controller.control import faults
-from meshslot_controller.control.controller import Controller
+from meshslot_controller.control.snapshot import Snapshot
 from meshslot_protocol.claims import is_allowed
-from meshslot_protocol.clock import Instant
 from meshslot_protocol.messages import Neighbour, Report
 
 
@@ -38,9 +37,9 @@ class _Fault(NamedTuple):
 class Diagnosis:
     """One moment's reports, to be asked about any node."""
 
-    def __init__(self, controller: Controller, now: Instant) -> None:
-        self._registry, self._settings, self._now = controller.registry, controller.settings, now
-        self._members, view = controller.registry.members, controller.routing.view
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._settings, self._rivalled = snapshot.settings, snapshot.rivalled
+        self._members, view = snapshot.members, snapshot.view
         self._live = {name: m.report for name, m in self._members.items() if m.live}
         self._parents = view.parents if view else {}
         self._owners = view.directory.prefixes if view else {}
@@ -106,7 +105,7 @@ class Diagnosis:
     def _claims(self, name: str) -> Iterator[str]:
         """Faults of a node's own id and addresses, which no path mends."""
         member, report = self._members[name], self._live[name]
-        if report.twin or self._registry.has_rival(member, self._now):
+        if report.twin or name in self._rivalled:
             yield faults.twin(name)
         for prefix in member.foreign_prefixes[:1]:
             yield faults.outside(name, prefix, self._settings.networks)

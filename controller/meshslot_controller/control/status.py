@@ -1,6 +1,7 @@
 """The controller's state, for the metrics, the status page and the terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Literal
 
 from pydantic import BaseModel
@@ -9,6 +10,7 @@ from meshslot_controller.control.controller import Controller
 from meshslot_controller.control.member import LIVE_SECONDS, Member
 from meshslot_controller.control.pipeline import BatchSummary
 from meshslot_controller.control.reasons import Diagnosis
+from meshslot_controller.control.snapshot import Snapshot
 from meshslot_controller.control.usage import Hop, Traffic, Usage
 from meshslot_protocol.clock import Instant
 from meshslot_protocol.messages.report import Cause, Service
@@ -113,14 +115,17 @@ class Status(BaseModel):
 
 
 def status_of(controller: Controller, now: Instant) -> Status:
+    return deferred_status(controller, now)()
+
+
+def deferred_status(controller: Controller, now: Instant) -> Callable[[], Status]:
+    """Copy the state now, and leave the long work to a call that any thread may make."""
     settings, registry, leading = (
         controller.settings,
         controller.registry,
         controller.leadership.leading,
     )
-    diagnosis, usage = Diagnosis(controller, now), Usage(controller, now)
-    unreported = sorted(diagnosis.heard_by.keys() - registry.members.keys())[:_MOST_UNREPORTED]
-    return Status(
+    totals = Status(
         mesh=settings.mesh,
         time=now.wall,
         role="leader" if leading else "standby" if controller.connected else "disconnected",
@@ -136,22 +141,29 @@ def status_of(controller: Controller, now: Instant) -> Status:
         executed=registry.counts,
         dropped=registry.dropped,
         refused=registry.refused,
-        nodes=[
-            _node(controller, diagnosis, usage, member, now)
-            for _, member in sorted(registry.members.items())
-        ],
+        nodes=[],
         batches=list(controller.batches),
-        unreported=[
-            Unreported(id=id, heard_by=sorted(diagnosis.heard_by[id]), reason=diagnosis.reason(id))
-            for id in unreported
-        ],
-        failing_links=list(_failing_links(controller, diagnosis)),
     )
+    return partial(_with_nodes, totals, Snapshot.of(controller, now))
 
 
-def _failing_links(controller: Controller, diagnosis: Diagnosis) -> Iterator[FailingLink]:
+def _with_nodes(totals: Status, snapshot: Snapshot) -> Status:
+    diagnosis, usage, members = Diagnosis(snapshot), Usage(snapshot), snapshot.members
+    unreported = [
+        Unreported(id=id, heard_by=sorted(diagnosis.heard_by[id]), reason=diagnosis.reason(id))
+        for id in sorted(diagnosis.heard_by.keys() - members.keys())[:_MOST_UNREPORTED]
+    ]
+    parts = {
+        "nodes": [_node(snapshot, diagnosis, usage, members[name]) for name in sorted(members)],
+        "unreported": unreported,
+        "failing_links": list(_failing_links(snapshot, diagnosis)),
+    }
+    return totals.model_copy(update=parts)
+
+
+def _failing_links(snapshot: Snapshot, diagnosis: Diagnosis) -> Iterator[FailingLink]:
     """Give each once. The child comes first, as in the links of the forest."""
-    parents = view.parents if (view := controller.routing.view) else {}
+    parents = view.parents if (view := snapshot.view) else {}
     for node, peers in sorted(diagnosis.failing.items()):
         for peer in sorted(peers):
             in_use = parents.get(node) == peer
@@ -161,17 +173,15 @@ def _failing_links(controller: Controller, diagnosis: Diagnosis) -> Iterator[Fai
                 yield FailingLink(node=node, peer=peer, loss=loss, in_use=in_use)
 
 
-def _node(
-    controller: Controller, diagnosis: Diagnosis, usage: Usage, member: Member, now: Instant
-) -> NodeStatus:
+def _node(snapshot: Snapshot, diagnosis: Diagnosis, usage: Usage, member: Member) -> NodeStatus:
     report, name = member.report, member.report.node
-    view = controller.routing.view if member.live else None
+    view = snapshot.view if member.live else None
     served_by = view.directory.served_by.get(name) if view else None
-    batch = controller.pipeline.batch
+    batch = snapshot.batch
     state: NodeState = "ok" if served_by else "unreachable"
     if not member.live:
         state = "down"
-    elif not member.keeps_time(controller.settings.guard_ms):
+    elif not member.keeps_time(snapshot.settings.guard_ms):
         state = "bad_clock"
     parent, reason = view.parents.get(name) if view else None, diagnosis.reason(name)
     service, cause = _service(member, state, diagnosis)
@@ -188,8 +198,8 @@ def _node(
         backlog_up=report.up.frames if member.live else 0,
         clock_error_seconds=report.error,
         clock_skew_seconds=round(member.skew, 4),
-        silent_seconds=round(now.steady - member.heard_at, 3),
-        id_conflict=controller.registry.has_rival(member, now),
+        silent_seconds=round(snapshot.now.steady - member.heard_at, 3),
+        id_conflict=name in snapshot.rivalled,
         prefix_conflicts=[
             prefix
             for prefix in report.prefixes
@@ -201,7 +211,7 @@ def _node(
         reason=reason,
         warnings=[text for text in diagnosis.warnings(name) if text != reason],
         service_changes=member.service_changes,
-        clock_limit_seconds=member.clock_limit(controller.settings.guard_ms),
+        clock_limit_seconds=member.clock_limit(snapshot.settings.guard_ms),
         traffic=usage.traffic(report) if member.live and served_by != name else None,
         link=usage.hop(name, diagnosis.ends(name, parent)) if parent else None,
     )

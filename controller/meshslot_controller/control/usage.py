@@ -7,10 +7,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from meshslot_controller.control.batch import Batch
-from meshslot_controller.control.controller import Controller
-from meshslot_controller.control.member import LIVE_SECONDS
+from meshslot_controller.control.snapshot import Snapshot
 from meshslot_controller.planning.schedule import CHILD, SLOT
-from meshslot_protocol.clock import Instant
 from meshslot_protocol.messages import Neighbour, Report
 
 
@@ -37,13 +35,13 @@ class Hop(BaseModel):
 
 
 class Usage:
-    def __init__(self, controller: Controller, now: Instant) -> None:
+    def __init__(self, snapshot: Snapshot) -> None:
         self.waiting: Counter[str] = Counter()
         """The frames for each router, wherever they wait."""
         self._lost_down: Counter[str] = Counter()
         self._lost_up: Counter[str] = Counter()
         saturated: set[str] = set()
-        for report in (m.report for m in controller.registry.members.values() if m.live):
+        for report in (m.report for m in snapshot.members.values() if m.live):
             for router, queue in report.down.items():
                 self.waiting[router] += queue.frames
             self._lost_down.update(report.lost_down)
@@ -51,8 +49,7 @@ class Usage:
             saturated.update(report.saturated_down, report.saturated_up)
         self._airtime: Mapping[str, float] = {}
         self._bottleneck: Collection[str] = ()
-        batch = controller.pipeline.batch
-        if batch and now.wall < controller.batches[-1].end + LIVE_SECONDS:
+        if batch := snapshot.batch:
             view = batch.view
             paths = [view.path_to(router)[:-1] for router in saturated & view.parents.keys()]
             if batch.plan:

@@ -15,7 +15,7 @@ async def serve(config: Config[ControllerSettings]) -> None:
     disable_created_metrics()  # type: ignore[no-untyped-call]
     calm_collector()
     daemon = ControllerDaemon(config.settings)
-    metrics = Metrics(daemon.status, config)
+    metrics = Metrics(daemon.deferred_status, config)
     daemon.on_batch.append(metrics.note_batch)
     config.reload_on_sighup(daemon.reconfigure, log)
     with stop_signals() as stop:

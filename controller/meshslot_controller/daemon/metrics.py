@@ -15,11 +15,15 @@ from meshslot_protocol.reloading import Config
 _MAKESPAN_BUCKETS = (1, 2, 5, 10, 20, 35, 50, 75, 100, 150, 200, 500, 1000, 2000)
 _PLANNING_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5)
 
+_Deferrable = Status | Callable[[], Status]
+
 
 class Metrics:
     """Counts the batches, and takes a `Reading` for each scrape."""
 
-    def __init__(self, status: Callable[[], Status], config: Config[ControllerSettings]) -> None:
+    def __init__(
+        self, status: Callable[[], _Deferrable], config: Config[ControllerSettings]
+    ) -> None:
         self._status, self._config = status, config
         self._registry = registry = CollectorRegistry()
         self._makespans = Histogram(
@@ -70,14 +74,15 @@ class Metrics:
 class Reading:
     """A collector that no longer touches the core, so any thread may write it out."""
 
-    status: Status
+    status: _Deferrable
     config_ok: bool
     needs_restart: int
     registry: CollectorRegistry
 
     def collect(self) -> Iterator[Metric]:
-        families = series_of(self.status, self.config_ok, self.needs_restart)
+        status = self.status() if callable(self.status) else self.status
+        families = series_of(status, self.config_ok, self.needs_restart)
         for family in *families, *self.registry.collect():
             for sample in family.samples if family.name.startswith("meshslot_") else ():
-                sample.labels["mesh"] = self.status.mesh
+                sample.labels["mesh"] = status.mesh
             yield family

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 
 from meshslot_controller.control import Action, BatchSummary, Controller, Job, Status, status_of
+from meshslot_controller.control.status import deferred_status
 from meshslot_controller.planning.budget import Deadline
 from meshslot_controller.schedulers import run_scheduler
 from meshslot_controller.settings import ControllerSettings
@@ -48,6 +49,9 @@ class ControllerDaemon:
 
     def status(self) -> Status:
         return status_of(self.core, read_clock())
+
+    def deferred_status(self) -> Callable[[], Status]:
+        return deferred_status(self.core, read_clock())
 
     def reconfigure(self, settings: ControllerSettings) -> None:
         self._feed(lambda now: self.core.on_settings(settings, now))

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 
 from aiohttp import web
@@ -10,7 +10,7 @@ from aiohttp.typedefs import Handler
 from prometheus_client import generate_latest
 from pydantic_core import to_json
 
-from meshslot_controller.control import BatchSummary
+from meshslot_controller.control import BatchSummary, Status
 from meshslot_controller.control.batch import Batch
 from meshslot_controller.control.history import History
 from meshslot_controller.control.view import View
@@ -57,7 +57,7 @@ def routes(daemon: ControllerDaemon, metrics: Metrics) -> list[web.RouteDef]:
         "/": _file(_PAGE / "index.html"),
         "/healthz": health,
         "/metrics": Document(metrics.reading, in_thread(generate_latest), _METRICS_TYPE).serve,
-        "/status.json": Document(daemon.status, in_thread(to_json)).serve,
+        "/status.json": Document(daemon.deferred_status, in_thread(_status)).serve,
         "/batch.json": Document(last_batch, in_thread(_batch)).serve,
         "/topology.json": Document(topology, in_thread(_netjson)).serve,
         "/page/map.json": Document(lambda: sighting_of(core), MeshMap().write).serve,
@@ -75,6 +75,10 @@ def _file(path: Path) -> Handler:
         return body.answer(request, f"{_FILE_TYPES[path.suffix]}; charset=utf-8")
 
     return serve
+
+
+def _status(make: Callable[[], Status]) -> bytes:
+    return to_json(make())
 
 
 def _batch(last: tuple[BatchSummary, Batch] | None) -> bytes:
