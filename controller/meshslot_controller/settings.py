@@ -29,7 +29,7 @@ class ControllerSettings(DaemonSettings):
     """Reports from further nodes are refused."""
 
     cycle_ms: float = Field(60.0, ge=5, le=2_000)
-    """The period of a cycle of windows. A longer one carries more, and a shorter one waits less."""
+    """The usual period of a cycle of windows. A longer one carries more, and waits longer."""
     fairness: Literal["rate", "airtime"] = "rate"
     """What busy routers get equal shares of."""
     weights: dict[NodeId, Annotated[float, Field(ge=0.001, le=1_000)]] = Field({})

@@ -35,6 +35,8 @@ _OVERHEAD_SHARE = 0.14, 0.36
 """What empty windows may take of a cycle. Below the first it shrinks, since TCP fills a short one
 sooner. Above the second it grows beyond the period that was asked for."""
 _SHORTEST_SHARE = 0.4
+_TRIP_CYCLES, _MOST_STRETCH = 1.6, 1.3
+"""A full cycle grows, to carry more, while a round trip takes under so many of those asked for."""
 _WAKE_SECONDS, _RELAY_SECONDS = 0.00035, 0.00025
 """Slack: any sender may wake late, and a relay may still be reading what came just before."""
 _MARGIN_SHARE = 0.05
@@ -147,6 +149,14 @@ class Tree:
     def makespan(self, order: Ints, length: Floats) -> float:
         return float(layout.earliest_ends(self.around, order, length).max(initial=0))
 
+    def stretch(self, order: Ints, length: Floats) -> float:
+        """Give the factor by which a period may grow, because round trips take few of them."""
+        makespan, worst, _ = ordering.round_trips(
+            self.around, self.parent, self.deepest_first, order, length
+        )
+        # A packet waits half a cycle for its first window, on average.
+        return min(max(_TRIP_CYCLES / (0.5 + worst / makespan), 1.0), _MOST_STRETCH)
+
     def cost(self, order: Ints, length: Floats) -> float:
         """Give the makespan, raised by what the order costs in delay."""
         return ordering.cost(self.around, self.parent, self.deepest_first, order, length)
@@ -221,6 +231,7 @@ def plan_cycle(
         level = (rate / weights)[rate < wanted].min(initial=MAX_RATE)
         length = layout.lengths(load, np.minimum(wanted, level * weights))
         order = tree.better_order(order, length, tries, before)
+        period *= tree.stretch(order, length) if level < MAX_RATE else 1
     period = period_for(order)
     usable = period - open_seconds
     rate, length = filled(order, tree.load(costs, windowed, period), usable)

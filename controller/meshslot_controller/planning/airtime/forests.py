@@ -52,9 +52,7 @@ def balanced_forest(mesh: Mesh, default: float, weights: Weights) -> Ints:
 
 def makespan_of(tree: Tree, default: float, volume: Floats, *, searched: bool = False) -> float:
     """Give the seconds that a cycle takes to carry so many bytes for each direction and router."""
-    length = _lengths(tree, default, volume)
-    tries = min(_ORDER_WORK // tree.size, _MOST_TRIES) * searched
-    return tree.makespan(tree.better_order(tree.order(length), length, tries, None), length)
+    return tree.makespan(*_ordered(tree, default, volume, searched))
 
 
 def best_forest(
@@ -70,7 +68,7 @@ def best_forest(
     found = [_improved(tree, default, volume, seed, goes_on) for tree in distinct]
     return min(
         dict.fromkeys(distinct + found),
-        key=lambda tree: makespan_of(tree, default, volume, searched=True),
+        key=lambda tree: tree.cost(*_ordered(tree, default, volume, True)),
     )
 
 
@@ -80,8 +78,8 @@ def _improved(
     """Move routers to other parents for as long as that shortens the cycle and its paths."""
 
     def cost(tree: Tree) -> float:
-        length = _lengths(tree, default, volume)
-        return tree.cost(tree.order(length), length) + _TOTAL_SHARE * float(length.sum())
+        order, length = _ordered(tree, default, volume, False)
+        return tree.cost(order, length) + _TOTAL_SHARE * float(length.sum())
 
     best, least, random = start, cost(start), Random(seed)
     moves = [(node, up) for node in start.deepest_first.tolist() for up in start.radios.links[node]]
@@ -101,9 +99,12 @@ def _improved(
     return best
 
 
-def _lengths(tree: Tree, default: float, volume: Floats) -> Floats:
+def _ordered(tree: Tree, default: float, volume: Floats, searched: bool) -> tuple[Ints, Floats]:
+    """Give the order and the lengths of the windows that carry so many bytes."""
     load = tree.load(Costs.of(tree.mbps(default)), tree.on_air, 1.0)
-    return layout.lengths(load, volume.ravel().astype(np.float64))
+    length = layout.lengths(load, volume.ravel().astype(np.float64))
+    tries = min(_ORDER_WORK // tree.size, _MOST_TRIES) * searched
+    return tree.better_order(tree.order(length), length, tries, None), length
 
 
 def _cost(link: tuple[int, float | None], default: float) -> int:

@@ -56,8 +56,10 @@ def _crossed(time: float, end: float, length: float, period: float) -> tuple[flo
 
 
 @kernel
-def cost(around: Conflicts, parent: Ints, deepest: Ints, order: Ints, length: Floats) -> float:
-    """Give the makespan, raised for each cycle that a round trip from a gateway takes."""
+def round_trips(
+    around: Conflicts, parent: Ints, deepest: Ints, order: Ints, length: Floats
+) -> tuple[float, float, float]:
+    """Give the makespan, and the longest and the mean round trip from a gateway's window."""
     end, size = earliest_ends(around, order, length), len(parent)
     period = end.max() + _HOP_SECONDS
     left, arrived, risks = np.full(size, -1.0), np.zeros(size), np.zeros(size)
@@ -77,7 +79,14 @@ def cost(around: Conflicts, parent: Ints, deepest: Ints, order: Ints, length: Fl
             missed, node = missed + risk, parent[node]
         trip = time - left[router] + missed * period
         worst, total = max(worst, trip), total + trip
-    return float(period + _WORST_SHARE * worst + _MEAN_SHARE * total / max(len(deepest), 1))
+    return float(period), worst, total / max(len(deepest), 1)
+
+
+@kernel
+def cost(around: Conflicts, parent: Ints, deepest: Ints, order: Ints, length: Floats) -> float:
+    """Give the makespan, raised for each cycle that a round trip takes."""
+    makespan, worst, mean = round_trips(around, parent, deepest, order, length)
+    return makespan + _WORST_SHARE * worst + _MEAN_SHARE * mean
 
 
 @inner
