@@ -34,22 +34,33 @@ def test_iw_sensing_reaches_a_neighbour_whose_address_is_not_derived_from_its_ma
         assert router.pings(gateway.address)
 
 
-def test_of_two_routers_with_one_id_the_first_keeps_working_and_the_log_names_the_clash():
+def test_of_routers_with_one_id_the_first_keeps_working_and_log_and_status_name_the_clash():
+    """One twin is beside the first. The other is behind a relay, and hears neither."""
     with make_testbed() as bed:
-        gateway, first, second = bed.node("g", gateway=True), bed.node("one"), bed.node("two")
-        bed.segment("air", *bed.nodes)
+        gateway = bed.node("g", gateway=True, radio_only=True)
+        relay, first, near, far = (bed.node(name, radio_only=True) for name in "a123")
+        bed.segment("air", gateway, first, near)
+        bed.hop(gateway, relay, "air1")
+        bed.hop(relay, far, "air2")
         bed.start_broker()
         bed.start_controller()
-        bed.start_agent(gateway)
+        bed.start_agent(gateway, interface=["air0", "air1"])
+        bed.start_agent(relay, interface=["air1", "air2"])
         bed.start_agent(first, node="OpenWrt")
         bed.wait_until_admitted(first)
         bed.wait_until_answering(first)
-        bed.start_agent(second, node="OpenWrt")
-        for host in bed.nodes:
-            host.agent.wait_for("two nodes have the id 'OpenWrt'")
-        eventually(lambda: bed.status(first)["id_conflict"])
         ping = bed.internet.start("ping", "-n", "-i", 0.1, first.address)
-        bed.wait_for(lambda: answered(ping) >= set(range(1, 21)))
+
+        bed.start_agent(far, node="OpenWrt", interface="air2")
+        gateway.agent.wait_for("two nodes have the id 'OpenWrt', and only the first is served")
+        bed.wait_for(lambda: bed.status(first)["id_conflict"])
+        assert "Two agents have the id 'OpenWrt'" in bed.status(first)["reason"]
+
+        bed.start_agent(near, node="OpenWrt")
+        for host in first, near:
+            host.agent.wait_for("two nodes have the id 'OpenWrt'")
+        last = max(answered(ping)) + 10
+        bed.wait_for(lambda: answered(ping) >= set(range(1, last)))
 
 
 def start_secured_broker(bed):

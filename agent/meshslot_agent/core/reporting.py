@@ -125,6 +125,9 @@ class Reporter:
         if essentials != self._essentials:
             self._essentials = essentials
             self.report(now)
+        for name in self._subtree.twins[:1]:
+            text = f"two nodes have the id {name!r}, and only the first is served"
+            self._outbox.say(logging.WARNING, text, "twins")
         for name in self._unanswered(now.steady):
             text = f"gateway {name!r} does not answer at its wired_address"
             address = self._subtree.directory.gateways[name].address
@@ -168,6 +171,7 @@ class Reporter:
             service=self.service[0] if self.service else None,
             cause=self.service[1] if self.service else None,
             twin=steady - self._neighbours.twin_at < LOST_SECONDS,
+            twins=tuple(self._subtree.twins[: limits.MAX_DOUBTED_PEERS]),
             foreign_beacons=steady - self._neighbours.foreign_at < LOST_SECONDS,
             unanswered=tuple(self._unanswered(steady)[: limits.MAX_DOUBTED_PEERS]),
             unheard_by=tuple(self._unheard_by(steady)[: limits.MAX_DOUBTED_PEERS]),

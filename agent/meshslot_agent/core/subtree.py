@@ -2,7 +2,8 @@
 
 Each node tells its parent who is below it, and gateways tell each other, in notes on their links.
 Links lose nothing, so only changes are sent. Where two neighbours claim a router, the later claim
-wins. Tables fill in for strict radios and released agents, which tell nothing.
+wins, unless it is of another process with other addresses: that is a second node with the same id.
+Tables fill in for strict radios and released agents, which tell nothing.
 """
 
 import logging
@@ -66,6 +67,8 @@ class Subtree:
         self.directory = Directory()
         """The controller's last."""
         self.directory_version = 0
+        self.twins: list[str] = []
+        """The ids that two nodes below this one have."""
 
     def toward(self, router: str) -> Neighbour | None:
         if claim := self._claims.get(router):
@@ -133,6 +136,7 @@ class Subtree:
         in_use = {neighbour.link for neighbour in self._neighbours}
         self._heard = {link: claims for link, claims in self._heard.items() if link in in_use}
         claims = sorted((c, router) for one in informants for router, c in self._heard[one].items())
+        claims = self._without_twins(claims)
         self._claims = {router: claim for claim, router in claims}
         self._below = {router: c.reach for c, router in claims if c.by.interface != TUNNEL}
         self._publish(self._with_claimed_prefixes() if is_gateway else None)
@@ -156,6 +160,23 @@ class Subtree:
                 writing += [neighbour] * link.holds_notes
             self._told[link] = link.resets, known
         return writing
+
+    def _without_twins(self, claims: list[tuple[_Claim, str]]) -> list[tuple[_Claim, str]]:
+        """The node that is served stays so. One that has restarted elsewhere keeps its address."""
+        first = {router: claim.reach for claim, router in reversed(claims)}
+        for claim, router in claims:
+            if (served := self._claims.get(router)) and served.reach.boot == claim.reach.boot:
+                first[router] = claim.reach
+        kept, twins = [], set()
+        for claim, router in claims:
+            one, other = first[router], claim.reach
+            apart = one.prefixes and other.prefixes and set(one.prefixes).isdisjoint(other.prefixes)
+            if one.boot != other.boot and apart:
+                twins.add(router)
+            else:
+                kept.append((claim, router))
+        self.twins = sorted(twins)
+        return kept
 
     def _write(self, link: Link, known: dict[str, Reach] | None) -> dict[str, Reach]:
         route, profile = self._routing.route, self._profile

@@ -38,7 +38,7 @@ class Diagnosis:
     """One moment's reports, to be asked about any node."""
 
     def __init__(self, snapshot: Snapshot) -> None:
-        self._settings, self._rivalled = snapshot.settings, snapshot.rivalled
+        self._settings = snapshot.settings
         self._members, view = snapshot.members, snapshot.view
         self._live = {name: m.report for name, m in self._members.items() if m.live}
         self._parents = view.parents if view else {}
@@ -51,6 +51,8 @@ class Diagnosis:
         """For each id, what the live nodes that list it say of it."""
         self.failing: dict[str, set[str]] = defaultdict(set)
         """For each id, the far ends of its links that either end has found to lose data."""
+        self.twins = set(snapshot.rivalled)
+        """The ids that two agents have."""
         self._unrouted: dict[str, str] = {}
         self._unanswered: dict[str, list[str]] = defaultdict(list)
         for name, report in self._live.items():
@@ -60,6 +62,7 @@ class Diagnosis:
                     self.failing[name].add(neighbour.id)
                     self.failing[neighbour.id].add(name)
             self._unrouted |= report.unrouted
+            self.twins.update(report.twins, [name] * report.twin)
             for gateway in report.unanswered:
                 self._unanswered[gateway].append(name)
 
@@ -105,7 +108,7 @@ class Diagnosis:
     def _claims(self, name: str) -> Iterator[str]:
         """Faults of a node's own id and addresses, which no path mends."""
         member, report = self._members[name], self._live[name]
-        if report.twin or name in self._rivalled:
+        if name in self.twins:
             yield faults.twin(name)
         for prefix in member.foreign_prefixes[:1]:
             yield faults.outside(name, prefix, self._settings.networks)

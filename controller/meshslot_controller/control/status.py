@@ -199,7 +199,7 @@ def _node(snapshot: Snapshot, diagnosis: Diagnosis, usage: Usage, member: Member
         clock_error_seconds=report.error,
         clock_skew_seconds=round(member.skew, 4),
         silent_seconds=round(snapshot.now.steady - member.heard_at, 3),
-        id_conflict=name in snapshot.rivalled,
+        id_conflict=name in diagnosis.twins,
         prefix_conflicts=[
             prefix
             for prefix in report.prefixes

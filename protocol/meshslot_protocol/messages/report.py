@@ -130,6 +130,8 @@ class Report(Message):
     """Why it has that service."""
     twin: bool = False
     """Whether it hears another node with its own id."""
+    twins: tuple[NodeId, ...] = Field((), max_length=limits.MAX_DOUBTED_PEERS)
+    """Ids that two nodes below it have, which may be too far apart to hear each other."""
     foreign_beacons: bool = False
     """Whether it hears beacons of another mesh name or key."""
     unanswered: tuple[NodeId, ...] = Field((), max_length=limits.MAX_DOUBTED_PEERS)
