@@ -134,10 +134,12 @@ def test_a_refusal_names_its_cause(tmp_path, monkeypatch, sketch, options, cause
     assert cause in run.err.splitlines()[-1]
 
 
-@pytest.mark.parametrize(("size", "limit"), [(3000, 5_000_000), (5001, 5000)])
-def test_a_huge_star_is_refused_by_a_stated_limit(tmp_path, size, limit):
-    rows = "".join(f"g,r{number}\n" for number in range(size - 1))
-    run = meshslot("capacity", save(tmp_path, f"from,to\n{rows}"), "--gateway", "g")
+@pytest.mark.parametrize(
+    ("size", "is_chain", "limit"), [(1500, False, 2_000_000), (5001, False, 5000), (257, True, 255)]
+)
+def test_a_huge_star_or_chain_is_refused_by_a_stated_limit(tmp_path, size, is_chain, limit):
+    rows = "".join(f"{number * is_chain},{number + 1}\n" for number in range(size - 1))
+    run = meshslot("capacity", save(tmp_path, f"from,to\n{rows}"), "--gateway", 0)
     assert (run.status, run.err.count("\n")) == (2, 1)
     assert run.err.endswith(f"the limit of {limit}\n")
     assert f" {limit:,} " in (ROOT / "docs/capacity.md").read_text()

@@ -13,12 +13,12 @@ from meshslot_agent.core.events import TUNNEL, Profile
 from meshslot_agent.core.link import Link
 from meshslot_agent.core.neighbours import AnyLink, Neighbour, Neighbours
 from meshslot_agent.core.outbox import Outbox
-from meshslot_agent.core.packet import MAX_AGE_SECONDS, MAX_HOPS, Packet, Way, short
+from meshslot_agent.core.packet import MAX_AGE_SECONDS, Packet, Way, short
 from meshslot_agent.core.queues import Key, Queues
 from meshslot_agent.core.routing import Routing
 from meshslot_agent.core.subtree import Subtree
 from meshslot_agent.core.version1 import LENGTH_BYTES, Version1Link, room_for_packets
-from meshslot_protocol.limits import MAX_SLOT_BYTES
+from meshslot_protocol.limits import MAX_HOPS, MAX_SLOT_BYTES
 from meshslot_protocol.messages import Schedule
 
 MAX_PACKET_BYTES = 0xFFFF

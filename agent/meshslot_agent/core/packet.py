@@ -5,7 +5,6 @@ from enum import IntEnum
 from typing import Protocol
 
 MAX_AGE_SECONDS = 30.0
-MAX_HOPS = 255
 
 
 class Way(IntEnum):

@@ -31,7 +31,7 @@ from meshslot_protocol.errors import InputError
 
 SETTINGS = ControllerSettings.model_construct()
 """The defaults, whatever the environment says."""
-MAX_CONFLICTS = 5_000_000
+MAX_CONFLICTS = 2_000_000
 
 _MBPS_PER_BYTE = 8e-6 * 1448 / 1500
 """What TCP delivers of a byte a second, over IPv4 with timestamps."""
@@ -57,7 +57,7 @@ class Loaded:
         self._costs = Costs.of(tree.mbps(SETTINGS.slot_mbps))
         self.behind = self._through(self.routers)
         """The routers whose packets each link carries."""
-        tries = min(_ORDER_WORK // tree.size, _MOST_TRIES)
+        tries = min(_ORDER_WORK // effort(tree), _MOST_TRIES)
         self.cycle, self._in_open_time = self._plan(self.routers, tries)
         self.mbps: Floats = self.cycle.rate[0] * _MBPS_PER_BYTE
         self.fair_mbps = float(self.mbps[self.routers].min())

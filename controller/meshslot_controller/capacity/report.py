@@ -15,6 +15,7 @@ from meshslot_controller.planning import Mesh
 from meshslot_controller.planning.airtime import Radios
 from meshslot_controller.planning.forest import bfs_forest, roots_and_depths
 from meshslot_protocol.errors import InputError
+from meshslot_protocol.limits import MAX_HOPS
 
 
 class Router(NamedTuple):
@@ -94,7 +95,8 @@ def report_on(topology: Topology, default_mbps: float, track: Track) -> Report:
 
 def _served(mesh: Mesh) -> tuple[Mesh, list[str]]:
     """Set apart the routers that no gateway reaches. They send nothing, so disturb nobody."""
-    reached = {mesh.ids[node] for node in np.flatnonzero(bfs_forest(mesh.graph) >= 0)}
+    parent = bfs_forest(mesh.graph)
+    reached = {mesh.ids[node] for node in np.flatnonzero(parent >= 0)}
     if not reached:
         raise InputError("no gateway reaches any router, so there is no rate to give")
     kept = reached.union(
@@ -102,6 +104,9 @@ def _served(mesh: Mesh) -> tuple[Mesh, list[str]]:
     )
     if len(kept) > SETTINGS.max_nodes:
         raise InputError(f"there are more connected nodes than the limit of {SETTINGS.max_nodes}")
+    if (depth := roots_and_depths(parent)[1]).max() > MAX_HOPS:
+        far = f"{mesh.ids[depth.argmax()]!r} is {depth.max()} hops from a gateway"
+        raise InputError(f"{far}, over the limit of {MAX_HOPS}")
     links = (link for link in mesh.links if link.source in kept and link.target in kept)
     unreachable = [n.id for n in mesh.nodes.values() if not n.gateway and n.id not in reached]
     return Mesh((mesh.nodes[name] for name in kept), links), unreachable
