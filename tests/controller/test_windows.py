@@ -3,10 +3,13 @@
 from collections import Counter
 from itertools import combinations, product
 from random import Random
+from types import SimpleNamespace
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 
+from meshslot_controller.control.links import overlap
 from meshslot_controller.planning import field_mesh
 from meshslot_protocol.messages import Neighbour, Queue, Window
 from support.meshes import sketch
@@ -118,6 +121,23 @@ def test_windows_that_conflict_never_overlap_and_the_others_keep_clear_of_loose_
                     )
                     met["loose"] += 1
     assert min(met[kind] for kind in ("side by side", "answered", "in turn", "loose")) > 20, met
+
+
+def test_the_check_before_a_push_finds_just_the_windows_that_conflict():
+    met = Counter()
+    for seed in range(4):
+        steered = random_mesh(seed)
+        both = [one for one in uses(steered) if one.window.direction == "down"]
+        view = steered.core.routing.view
+        for one, other in combinations(both, 2):
+            start, end = np.zeros((2, 2, len(view.mesh.ids)))
+            first, second = (view.mesh.index[use.receiver] for use in (one, other))
+            for begin in 0.5, 1.0:
+                end[0, first], start[1, second], end[1, second] = 1.0, begin, 2.0
+                clash = begin < 1 and conflict(steered, one, other)
+                assert bool(overlap(view, SimpleNamespace(start=start, end=end))) == clash
+                met[begin, clash] += 1
+    assert min(met.values()) > 20, met
 
 
 def test_each_node_is_told_to_keep_quiet_in_the_windows_that_it_hears():
