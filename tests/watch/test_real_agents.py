@@ -89,7 +89,9 @@ def test_a_routers_rate_and_loss_are_what_its_packets_met(way, source, sink):
     node = seen(air, "B")
     assert getattr(node.traffic, f"{way}_mbps") == pytest.approx(mbps, rel=0.15)
     assert node.traffic.loss == pytest.approx(1 - mbps / 2, abs=0.08)
-    assert node.link.bottleneck
+    lighter, busier = sorted((seen(air, name).link for name in "AB"), key=lambda one: one.airtime)
+    assert lighter.bottleneck != busier.bottleneck
+    assert busier.bottleneck or busier.airtime == lighter.airtime
     assert seen(air, "A").traffic.loss == 0
     if way == "down":
         late = [packet for packet in air.delivered[sink] if air.arrived_at[packet] > 15]

@@ -37,7 +37,7 @@ def test_a_node_shows_its_traffic_and_each_hop_of_its_path():
         nodes = meshslot("status", server.url, "--node", "B", "--json").json["nodes"]
         typo = meshslot("status", server.url, "--node", "Bb")
         assert "Bottleneck  A to s, B to A\n" in meshslot("status", server.url).out
-    assert "3.84 Mbit/s down, 0.06 up, delay 45 ms, loss 2.5%" in facts
+    assert "3.84 Mbit/s down, 0.060 up, delay 45 ms, loss 2.5%" in facts
     assert [node["id"] for node in nodes] == ["B", "A", "s"]
     slow, fast = (f"{node['link']['airtime']:.0%}" for node in nodes[:2])
     assert [line.split() for line in path.splitlines()[1:]] == [

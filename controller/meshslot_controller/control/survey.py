@@ -1,4 +1,4 @@
-"""A frozen picture of the live agents, and the mesh that it shows."""
+"""A topology snapshot of the live agents, and the mesh that it shows."""
 
 import re
 from collections import defaultdict
@@ -18,7 +18,7 @@ def pair(a: str, b: str) -> Pair:
 @dataclass(frozen=True)
 class Survey:
     revision: int
-    """Surveys of one revision show the same mesh."""
+    """Snapshots of one revision show the same mesh."""
     reports: Mapping[str, Report]
     absent: Set[str]
     """Nodes that are down, and not yet forgotten."""

@@ -1,7 +1,7 @@
 """What each router's users get from the mesh, and what each link of the forest spends on it."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from pydantic import BaseModel
@@ -48,17 +48,16 @@ class Usage:
             self._lost_up.update(report.lost_up)
             saturated.update(report.saturated_down, report.saturated_up)
         self._airtime: Mapping[str, float] = {}
-        self._bottleneck: Collection[str] = ()
-        if batch := snapshot.batch:
-            view = batch.view
-            paths = [view.path_to(router)[:-1] for router in saturated & view.parents.keys()]
-            if batch.plan:
-                self._airtime = _airtime_in_slots(batch)
-                self._bottleneck = {max(reversed(p), key=self._airtime.__getitem__) for p in paths}
-            else:
-                # Beside windows, a link without one is in open time, where nobody measures it.
-                self._airtime = {n: s for n, s in batch.airtime.items() if s or batch.is_open}
-                self._bottleneck = batch.bottleneck & {link for path in paths for link in path}
+        self._bottleneck: set[str] = set()
+        if not (batch := snapshot.batch):
+            return
+        # Beside windows, a link without one is in open time, where nobody measures it.
+        timed = {name: share for name, share in batch.airtime.items() if share or batch.is_open}
+        self._airtime = airtime = _airtime_in_slots(batch) if batch.plan else timed
+        for router in saturated & batch.view.parents.keys():
+            path = reversed(batch.view.path_to(router)[:-1])
+            if full := [link for link in path if batch.plan or link in batch.bottleneck]:
+                self._bottleneck.add(max(full, key=lambda link: airtime.get(link, 0.0)))
 
     def traffic(self, report: Report) -> Traffic | None:
         if report.speaks < 2:

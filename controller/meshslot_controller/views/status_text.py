@@ -156,7 +156,11 @@ def _traffic(node: NodeStatus) -> tuple[str, ...]:
     if not (own := node.traffic):
         return ("-",) * 4
     delay = "-" if own.delay_seconds is None else _ms(own.delay_seconds)
-    return f"{own.down_mbps:.2f}", f"{own.up_mbps:.2f}", delay, f"{own.loss:.1%}"
+    return _mbps(own.down_mbps), _mbps(own.up_mbps), delay, f"{own.loss:.1%}"
+
+
+def _mbps(rate: float) -> str:
+    return f"{rate:.{3 if 0 < rate < 0.1 else 2}f}"
 
 
 def _ms(seconds: float) -> str:

@@ -98,9 +98,14 @@ function drawAxis({ pen, theme, left, x, period, bottom, width }, spans) {
     label(pen, number(time), x(time), bottom + 11, theme.muted, align);
   }
   label(pen, "ms", left - 6, bottom + 11, theme.muted, "right");
-  const [down, up] = [true, false].map((way) => spans.some((span) => span.down === way));
-  if (down) label(pen, "downlink", left, 7, theme.muted);
-  if (up) label(pen, "uplink", width, 7, theme.muted, "right");
+  const [down, up] = [true, false].map((way) => spans.filter((span) => span.down === way));
+  const turn = down.reduce((latest, span) => Math.max(latest, span.from), 0);
+  if (up.some((span) => span.from < turn)) {
+    label(pen, "↓ downlink, ↑ uplink", left, 7, theme.muted);
+    return;
+  }
+  if (down.length) label(pen, "↓ downlink", left, 7, theme.muted);
+  if (up.length) label(pen, "↑ uplink", width, 7, theme.muted, "right");
 }
 
 function drawSpans({ pen, theme, x, tall }, rows, spans, forest) {
@@ -117,6 +122,10 @@ function drawSpans({ pen, theme, x, tall }, rows, spans, forest) {
       pen.fillStyle = forest.colour(span[end], theme.tone);
       const across = inset(x(span.to) - x(span.from));
       pen.fillRect(x(span.from) + 0.5, TOP + row * tall + 0.5, across, inset(tall));
+      if (end === "sender" && across > NAMED_ROW && tall > NAMED_ROW) {
+        const middle = [x((span.from + span.to) / 2), TOP + (row + 0.5) * tall];
+        label(pen, span.down ? "↓" : "↑", ...middle, theme.card, "center");
+      }
     }
   }
 }

@@ -45,7 +45,6 @@ export function mapView(select) {
       pen.globalAlpha = lit ? 1 : DIMMED;
       const colour = forest.colour(node.id, theme.tone);
       line(pen, [at, places.get(node.parent)], colour, Math.max(radius * 0.4, 1.1));
-      if (node.link?.bottleneck) diamond(pen, middleOf([at, places.get(node.parent)]), theme);
     }
     pen.globalAlpha = 1;
     pen.setLineDash([3, 3]);
@@ -62,6 +61,10 @@ export function mapView(select) {
     pen.globalAlpha = 1;
     const inView = ({ at: [x, y], lit }) => lit && x > 0 && x < width && y > 0 && y < height;
     name(pen, shown.filter(inView).reverse(), radius, width, theme);
+    for (const { node, at, lit } of shown.filter(({ node }) => places.has(node.parent))) {
+      pen.globalAlpha = lit ? 1 : DIMMED;
+      if (node.link?.bottleneck) diamond(pen, middleOf([at, places.get(node.parent)]), theme);
+    }
     camera.aim = focus && middleOf(shown.filter(({ lit }) => lit).map(({ at }) => at));
   }
 

@@ -19,7 +19,7 @@ export const serviceOf = (node) => node.service.replace("_", " ");
 export const ms = (seconds) =>
   `${seconds < 0.01 ? (seconds * 1000).toFixed(1) : number(seconds * 1000)} ms`;
 
-export const mbps = (value) => (value < 100 ? value.toFixed(2) : number(value));
+export const mbps = (value) => value.toFixed(value > 0 && value < 0.1 ? 3 : 2);
 
 export const percent = (share, digits = 0) => `${(share * 100).toFixed(digits)}%`;
 
