@@ -112,6 +112,8 @@ class Neighbours:
     def sender(self, boot: int, tunnel: bool, version: int) -> tuple[Neighbour, AnyLink] | None:
         """Find the link that a frame names. A known process may use either version."""
         known = self._links.get(_key(boot, tunnel, version))
+        if known and self._table.get((known[1].peer, tunnel)) is known[0]:
+            return known  # as for nearly every frame
         known = known or self._links.get(_key(boot, tunnel, 3 - version))
         neighbour = self.get(known[1].peer, tunnel=tunnel) if known else None
         if not known or not neighbour:

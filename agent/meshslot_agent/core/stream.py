@@ -121,7 +121,8 @@ class ReceiveBuffer:
 
     def read(self, steady: float) -> list[Packet | bytes | None]:
         """Give the packets and notes that are complete, and None for each that makes no sense."""
-        data, found = self._bytes, list[Packet | bytes | None]()
+        found: list[Packet | bytes | None] = []
+        data = self._bytes
         while len(data) >= self._needed:
             flags, label, size, age_ms, hops, segment, number = _RECORD.unpack_from(data)
             at = _RECORD.size + _LABEL.size * bool(flags & _DEFINES)
