@@ -23,7 +23,8 @@ def test_it_shows_traffic_and_windows_and_every_cell_fits_any_screen(page):
             assert max(edges) < width == page.evaluate("document.documentElement.scrollWidth")
         page.type("#search", "bottleneck")
         assert page.texts("td:first-child") == ["A", "B"]
-        assert page.texts("tr:last-child td")[2:7] == ["scheduled", "3.84", "0.060", "45 ms", "2.5%"]
+        cells = page.texts("tr:last-child td")
+        assert cells[2:7] == ["scheduled", "3.84", "0.060", "45 ms", "2.5%"]
         assert page.texts("td.bottleneck")[1] == f"◆ {watched.status.nodes[1].link.airtime:.0%}"
         page.point("#batch", 0.6, 0.04)
         longest = max(window.length for window in watched.tables["A"].windows) / 1000
