@@ -1,6 +1,6 @@
 """What a new gateway or a better link would give.
 
-Many changes are ranked by the makespan of one quick layout. The best few are then planned in full.
+Many changes are ranked by the airtime of the busiest neighbourhood. The best few are then planned in full.
 """
 
 from collections.abc import Iterable, Sequence
@@ -9,10 +9,10 @@ from typing import Literal, NamedTuple, Protocol, TypeVar, get_args
 
 import numpy as np
 
-from meshslot_controller.capacity.load import SETTINGS, Loaded, checked_tree, downloads, effort
+from meshslot_controller.capacity.load import SETTINGS, Loaded, checked_tree, effort, through
 from meshslot_controller.capacity.rates import CABLE_MBPS
 from meshslot_controller.planning import Link, Mesh
-from meshslot_controller.planning.airtime import Radios, least_airtime_forest, makespan_of
+from meshslot_controller.planning.airtime import Radios, least_airtime_forest
 from meshslot_controller.planning.forest import roots_and_depths
 from meshslot_controller.planning.kernel import Ints
 from meshslot_protocol.limits import MAX_MBPS
@@ -63,9 +63,8 @@ def next_gateways(now: Loaded, track: Track) -> list[Site]:
         site = mesh.nodes[mesh.ids[node]]
         return Mesh((mesh.nodes | {site.id: replace(site, gateway=True)}).values(), mesh.links)
 
-    def quickly(node: int) -> float:
-        other = changed(node)
-        return _makespan(now, tree.radios, least_airtime_forest(other, SETTINGS.slot_mbps))
+    def quickly(node: int) -> tuple[float, float]:
+        return _crowding(tree.radios, least_airtime_forest(changed(node), SETTINGS.slot_mbps))
 
     likely = likely[: _affordable(now, _SITE_WORK)]
     best = sorted(track(likely, description="Trying sites"), key=quickly)
@@ -96,7 +95,7 @@ def _best_links(now: Loaded, change: Change) -> Iterable[Upgrade]:
 
     likely = [link for link in now.bottleneck if change == "faster" or now.tree.on_air[link]]
     likely = likely[: _affordable(now, _LINK_WORK)]
-    likely.sort(key=lambda link: _makespan(now, changed(link)[1], now.tree.parent))
+    likely.sort(key=lambda link: _crowding(changed(link)[1], now.tree.parent))
     for link in likely[: _finalists(now, _FULL_WORK // len(get_args(Change)), _LINKS)]:
         then = Loaded(*changed(link), now.tree.parent)
         yield Upgrade(now.ends(link), change, then.fair_mbps, then.mean_mbps)
@@ -116,10 +115,16 @@ def _upgraded(mesh: Mesh, link: Link, change: Change) -> Mesh:
     return Mesh(mesh.nodes.values(), [*others, link])
 
 
-def _makespan(now: Loaded, radios: Radios, parent: Ints) -> float:
-    each = float(now.cycle.rate[0, now.routers].min()) * now.cycle.period
+def _crowding(radios: Radios, parent: Ints) -> tuple[float, float]:
+    """Give the most and the total airtime that a link and those it conflicts with need together.
+
+    Unlike a layout's makespan, this does not depend on the luck of an order.
+    """
     tree = checked_tree(radios, parent)
-    return makespan_of(tree, SETTINGS.slot_mbps, downloads(parent, each))
+    seconds = through(tree, parent >= 0) * tree.on_air / tree.mbps(SETTINGS.slot_mbps)[0]
+    links = np.repeat(np.arange(tree.size), np.diff(tree.around.first))
+    around = np.bincount(links, seconds[tree.around.items], minlength=1)
+    return round(float(around.max()), 9), float(around.sum())
 
 
 def _affordable(now: Loaded, work: int) -> int:

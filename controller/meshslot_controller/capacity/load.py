@@ -55,7 +55,7 @@ class Loaded:
         self.routers: Flags = tree.parent >= 0
         self.link_mbps: Floats = tree.mbps(SETTINGS.slot_mbps)[0]
         self._costs = Costs.of(tree.mbps(SETTINGS.slot_mbps))
-        self.behind = self._through(self.routers)
+        self.behind = through(self.tree, self.routers)
         """The routers whose packets each link carries."""
         tries = min(_ORDER_WORK // effort(tree), _MOST_TRIES)
         self.cycle, self._in_open_time = self._plan(self.routers, tries)
@@ -67,7 +67,7 @@ class Loaded:
     @cached_property
     def airtime(self) -> Floats:
         """The share of the time for which each link sends data."""
-        shares: Floats = self._through(self.cycle.rate[0]) * self._costs.per_byte[0]
+        shares: Floats = through(self.tree, self.cycle.rate[0]) * self._costs.per_byte[0]
         return shares
 
     @cached_property
@@ -76,7 +76,7 @@ class Loaded:
         slowest = self.mbps <= _SAME_RATE * self.fair_mbps
         full = self.cycle.full.any(axis=0)
         full |= self._in_open_time * _MBPS_PER_BYTE <= _SAME_RATE * self.fair_mbps
-        links = np.flatnonzero(full & (self._through(slowest & self.routers) > 0))
+        links = np.flatnonzero(full & (through(self.tree, slowest & self.routers) > 0))
         return sorted(links.tolist(), key=lambda link: -self.airtime[link])
 
     def ends(self, link: int) -> tuple[str, str]:
@@ -96,7 +96,7 @@ class Loaded:
 
         In a large mesh one plan serves all routers of a kind, such as a sector's many clients.
         """
-        tree, on_path = self.tree, self._through(busy) > 0
+        tree, on_path = self.tree, through(self.tree, busy) > 0
         path = tree.deepest_first[on_path[tree.deepest_first]]
         hops = ((self.link_mbps[link], *np.isin(path, tree.around.of(link))) for link in path)
         return (
@@ -111,7 +111,7 @@ class Loaded:
 
     def _plan(self, busy: Flags, tries: int) -> tuple[Cycle, Floats]:
         """Give the cycle, and what each link without windows can give each router behind it."""
-        tree, flows, windowed = self.tree, self._through(busy), self._windowed(busy)
+        tree, flows, windowed = self.tree, through(self.tree, busy), self._windowed(busy)
         seconds = self._costs.per_byte[0] * (1 + ACK_SHARE * tree.on_air) * flows
         share = np.divide(1, seconds, out=np.full(tree.size, np.inf), where=~windowed & (flows > 0))
         most = share.copy()
@@ -129,12 +129,13 @@ class Loaded:
         )
         return cycle, share
 
-    def _through(self, amounts: Flags | Floats) -> Floats:
-        """Add up the routers' amounts on each link of their paths."""
-        total, parent = amounts.astype(np.float64).tolist(), self.tree.parent.tolist()
-        for node in self.tree.deepest_first.tolist():
-            total[parent[node]] += total[node]
-        return np.where(self.routers, total, 0.0)
+
+def through(tree: Tree, amounts: Flags | Floats) -> Floats:
+    """Add up the routers' amounts on each link of their paths."""
+    total, parent = amounts.astype(np.float64).tolist(), tree.parent.tolist()
+    for node in tree.deepest_first.tolist():
+        total[parent[node]] += total[node]
+    return np.where(tree.parent >= 0, total, 0.0)
 
 
 def effort(tree: Tree) -> int:
