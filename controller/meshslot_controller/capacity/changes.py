@@ -1,6 +1,6 @@
 """What a new gateway or a better link would give.
 
-Many changes are ranked by the airtime of the busiest neighbourhood. The best few are then planned in full.
+Many are ranked by the airtime of the busiest neighbourhood. The best few are then planned in full.
 """
 
 from collections.abc import Iterable, Sequence
