@@ -1,4 +1,4 @@
-"""How long the air is unscheduled after `kill -9` of the leader, and after a broker's restart.
+"""How long no batch comes after `kill -9` of the leader, and after a broker's restart.
 
     PYTHONPATH=tests .venv/bin/python benchmarks/failover.py [ROUNDS]
 
@@ -11,7 +11,7 @@ import sys
 import time
 
 from meshslot_controller.planning import field_mesh
-from support.daemons import controller
+from support.daemons import controller, leader_of
 from support.live import live_mesh
 from support.mosquitto import mosquitto
 from support.programs import eventually
@@ -30,12 +30,14 @@ def one_round():
     with (
         mosquitto() as broker,
         live_mesh(field_mesh(30, 2, seed=1, antennas=2), broker.url) as live,
-        controller(broker.url, slot_bytes=256) as leader,
+        controller(broker.url, slot_bytes=256) as first,
     ):
-        eventually(lambda: leader.status()["batches"])
-        with controller(broker.url, slot_bytes=256) as standby:
+        eventually(lambda: first.status()["batches"])
+        with controller(broker.url, slot_bytes=256) as second:
             live.offer(each=20)
             time.sleep(3)
+            leader = leader_of([first, second])  # a stall may have changed their roles
+            standby = second if leader is first else first
             epoch, killed_at = leader.status()["epoch"], time.time()
             leader.stop(signal.SIGKILL)
             after_kill = seconds_until_a_new_batch(standby, epoch, killed_at)

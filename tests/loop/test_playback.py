@@ -1,4 +1,4 @@
-"""The clock that emulated agents run on, and the pace that is chosen for it."""
+"""The clock that emulated agents run on, the pace chosen for it, and what is said of a lag."""
 
 import asyncio
 import time
@@ -7,6 +7,7 @@ import pytest
 
 from meshslot_controller.planning import field_mesh
 from meshslot_lab.cli.emulation import emulation_settings
+from meshslot_lab.demo.display import QuietDisplay
 from meshslot_lab.demo.pace import keeps_up, playable_slot_ms
 from meshslot_lab.demo.playback import MOST_LAG_SECONDS, Playback
 from meshslot_protocol.tasks import first_to_end
@@ -37,6 +38,16 @@ def test_a_long_stall_is_left_out_and_counted():
     playback, due, seen, _ = played(MOST_LAG_SECONDS + 0.1)
     assert playback.skipped_seconds == pytest.approx(seen - due)
     assert playback.skipped_seconds > MOST_LAG_SECONDS
+
+
+def test_a_complaint_about_many_nodes_is_passed_on_once(capsys):
+    display = QuietDisplay()
+    for text in "'a' is down: no report", "'b' is down: no report", "'a' gets no windows":
+        display.log(f"2026-01-01 12:00:00 WARNING {text}")
+    assert capsys.readouterr().err.splitlines() == [
+        "controller: 'a' is down: no report",
+        "controller: 'a' gets no windows",
+    ]
 
 
 def test_only_a_large_mesh_is_slowed_and_no_more_than_it_needs():

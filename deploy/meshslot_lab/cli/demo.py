@@ -107,7 +107,8 @@ def demo(
         settings = settings_for(playable_slot_ms(mesh, in_slots))
         display.say(
             f"One process plays all {len(mesh.ids):,} agents, so the pace is slower: one packet "
-            f"in each slot of {settings.slot_ms:g} ms. --slot-ms sets it."
+            f"in each slot of {settings.slot_ms:g} ms. --slot-ms sets it. The first batch waits "
+            f"for {settings.longest_batch_seconds:g} s or more."
         )
     settings = _with_demo_defaults(settings, len(mesh.ids))
     logging.getLogger("meshslot").addHandler(display)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections import Counter, deque
 from itertools import pairwise
 
@@ -20,10 +21,13 @@ from meshslot_protocol.errors import printable
 _BARS = "▁▂▃▄▅▆▇█"
 _COLOURS = ("cyan", "magenta", "green", "yellow", "blue", "red")
 _ROWS = 6
+_PARTICULARS = re.compile(r"'[^']*'|[0-9.]+")
+_NOT_PASSED_ON = re.compile(r"^error: |check this host's time service$")
+"""The first ends the demo too. All share one clock here, so the second only shows agents lag."""
 
 
 class QuietDisplay(logging.Handler):
-    """Says where the controller is, and passes on its and the agents' complaints, each once."""
+    """Says where the controller is, and passes on its and the agents' complaints, one of a kind."""
 
     refresh_seconds = math.inf
 
@@ -36,15 +40,15 @@ class QuietDisplay(logging.Handler):
 
     def log(self, line: str) -> None:
         level, _, text = line.split(" ", 2)[-1].partition(" ")
-        if level != "INFO" and not line.startswith("error: "):  # that one ends the demo too
+        if level != "INFO" and not _NOT_PASSED_ON.search(line):
             self.say(f"controller: {text if level in ('WARNING', 'ERROR') else line}")
 
     def emit(self, record: logging.LogRecord) -> None:
         self.say(f"agent: {self.format(record)}")
 
     def say(self, text: str) -> None:
-        if text not in self._said:
-            self._said.append(text)
+        if (kind := _PARTICULARS.sub("", text)) not in self._said:
+            self._said.append(kind)
             tell(text)
 
     def refresh(self, status: Status, emulated: EmulatedMesh, seconds: float) -> None:
