@@ -209,9 +209,12 @@ def test_pings_cross_two_hops_through_the_relays_agent(mesh, size):
 
 def test_the_links_rates_reach_the_status(mesh):
     most = 144.4  # two streams in 20 MHz
-    wait_for(
-        mesh, "mbps", lambda rates: all(0 < (rates.get(n) or 0) <= most for n in ("relay", "leaf"))
-    )
+
+    def are_rated(links):
+        rates = [(links.get(name) or {}).get("mbps") or 0 for name in ("relay", "leaf")]
+        return all(0 < rate <= most for rate in rates)
+
+    wait_for(mesh, "link", are_rated)
 
 
 def test_the_agent_says_how_to_stop_802_11s_from_relaying(mesh):
