@@ -9,15 +9,15 @@ from meshslot_controller.planning import field_mesh
 from meshslot_lab.cli.emulation import emulation_settings
 from meshslot_lab.demo.display import QuietDisplay
 from meshslot_lab.demo.pace import keeps_up, playable_slot_ms
-from meshslot_lab.demo.playback import MOST_LAG_SECONDS, Playback
+from meshslot_lab.demo.playback import Playback
 from meshslot_protocol.tasks import first_to_end
 
 
-def played(stall):
+def played(stall, *most_lag):
     """Give the playback, when a call behind a stall was due, and when it came by both clocks."""
 
     async def play():
-        playback, seen = Playback(), asyncio.Future()
+        playback, seen = Playback(*most_lag), asyncio.Future()
         due = playback.now + 0.05
         playback.at(due, lambda: seen.set_result((playback.now, time.monotonic())))
         playback.soon(time.sleep, stall)
@@ -35,9 +35,9 @@ def test_a_call_sees_the_time_that_it_was_set_for_and_is_never_early(stall):
 
 
 def test_a_long_stall_is_left_out_and_counted():
-    playback, due, seen, _ = played(MOST_LAG_SECONDS + 0.1)
+    playback, due, seen, _ = played(0.4, 0.3)
     assert playback.skipped_seconds == pytest.approx(seen - due)
-    assert playback.skipped_seconds > MOST_LAG_SECONDS
+    assert playback.skipped_seconds > 0.3
 
 
 def test_a_complaint_about_many_nodes_is_passed_on_once(capsys):

@@ -15,8 +15,8 @@ from itertools import count
 
 from meshslot_protocol.clock import Instant, read_clock
 
-MOST_LAG_SECONDS = 1.5
-"""The controller does not trust the clock of a node whose reports seem 2 s old."""
+_MOST_LAG_SECONDS = 4.0
+"""A thousand agents that report together fall seconds behind, and then catch up."""
 _SLICE_SECONDS = 0.01
 """After playing for so long, the event loop gets a turn for its sockets."""
 _STEP_SECONDS = 0.001
@@ -25,8 +25,8 @@ _STEP_SECONDS = 0.001
 class Playback:
     """Times are monotonic. Calls for the same time are made in the order of asking."""
 
-    def __init__(self) -> None:
-        began = read_clock()
+    def __init__(self, most_lag: float = _MOST_LAG_SECONDS) -> None:
+        self._most_lag, began = most_lag, read_clock()
         self._now, self._offset = began.steady, began.offset
         self._calls: list[tuple[float, int, Callable[..., object], tuple[object, ...]]] = []
         self._numbers = count()
@@ -62,7 +62,7 @@ class Playback:
             if (due := self._next) <= time.monotonic():
                 await asyncio.sleep(0)
                 continue
-            timer = loop.call_at(min(due, self._now + MOST_LAG_SECONDS), self._earlier.set)
+            timer = loop.call_at(min(due, self._now + self._most_lag), self._earlier.set)
             await self._earlier.wait()
             timer.cancel()
 
@@ -74,7 +74,7 @@ class Playback:
         real, calls = read_clock(), self._calls
         if abs(real.offset - self._offset) > _STEP_SECONDS:
             self._offset = real.offset
-        if (lag := real.steady - self.now) > MOST_LAG_SECONDS:
+        if (lag := real.steady - self.now) > self._most_lag:
             self._now, self.skipped_seconds = real.steady, self.skipped_seconds + lag
         self._playing, pause_at = True, real.steady + _SLICE_SECONDS
         while calls and calls[0][0] <= real.steady and time.monotonic() < pause_at:
