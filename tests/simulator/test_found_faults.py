@@ -2,6 +2,7 @@
 
 import pytest
 
+from meshslot_agent.core.subtree import Subtree
 from meshslot_controller.planning import Link, Mesh, Node
 from meshslot_lab.simulator import Simulation, referee, timeline
 from support.simulated import BY_RATES, YEAR, assert_served, chain, drained, logged, running, seen
@@ -109,3 +110,45 @@ def test_an_agent_that_restarted_while_the_broker_was_down_need_not_wait_out_its
 
     members = sim.controllers[0].core.registry.members
     assert sim.run_until(lambda: members["D"].report.boot == agent.core.boot, within=3.5)
+
+
+def test_a_packet_does_not_bounce_between_a_gateway_and_a_relay_that_has_lost_its_router(
+    monkeypatch,
+):
+    sim = Simulation(chain(2, mbps=54), BY_RATES, seed=1, controllers=0, radio_only=True)
+    sim.run(4)
+    assert_served(sim, {"n2"})
+    relay = sim.agents["n1"]
+    with monkeypatch.context() as patch:
+        patch.setattr(Subtree, "tell", lambda _: [])  # the relay's news is held up
+        sim.links.fade("n1", "n2")
+        sim.run(6)
+        before = relay.core.executed.frames_sent
+        sim.offer("n2", "down")
+        sim.run(2)
+        assert relay.core.executed.frames_sent - before < 40
+
+    sim.links.mend("n1", "n2")
+    assert sim.run_until(lambda: sim.ledger.delivered == sim.ledger.offered, within=15)
+
+
+def test_a_node_owes_a_restarted_parent_one_acknowledgement_and_not_two():
+    sim = running(chain(1, mbps=None), load=0, controllers=1)
+    gateway, router = sim.agents["n0"], sim.agents["n1"]
+    hear = sim.links.receivers["n1"]
+
+    def hear_too_late_to_answer(*arrival):
+        sim.links.receivers["n1"] = hear
+        router.pause()
+        hear(*arrival)
+        sim.timeline.after(0, gateway.crash)
+
+    sim.links.receivers["n1"] = hear_too_late_to_answer
+    sim.offer("n1", "down")
+    assert sim.run_until(lambda: not gateway.running, within=3)
+    sim.run(2)
+    gateway.start()
+    router.resume()
+    sim.offer("n1", "down", packets=50)
+
+    assert drained(sim)["delivered"] == 51

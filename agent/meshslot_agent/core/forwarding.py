@@ -29,7 +29,7 @@ _OFFLOADED_MICROSECONDS, _LEAST_SEGMENTS = 4_000, 2
 
 
 class Seen:
-    """The numbers of the packets that were delivered, for as long as a copy may be on its way."""
+    """The numbers of packets that have passed, for as long as a copy may be on its way."""
 
     _BLOCK, _MAX_BLOCKS = 1024, 50_000
 
@@ -62,7 +62,7 @@ class Forwarder:
     ) -> None:
         self._node, self._boot, self._outbox = profile.node, short(boot), outbox
         self._neighbours, self._routing, self._subtree = neighbours, routing, subtree
-        self._seen = Seen()
+        self._seen, self._detoured = Seen(), Seen()
         # Incarnations are random, so the numbers of two processes are far apart.
         self._number = boot * 0x9E3779B97F4A7C15 % 2**63 + 1
         self._paused: set[Key] = set()
@@ -105,11 +105,18 @@ class Forwarder:
             return
         if sender.interface == TUNNEL:
             self.offered[packet.way, packet.router] += len(packet.data)
+        # A second detour shows that a gateway's way down is out of date, and leads in a circle.
+        returned = packet.way is Way.DETOUR and self._routing.is_gateway and packet.number
+        circles = returned and not self._detoured.add(packet.number, steady)
         if key := self._route(packet, steady):
             hop, upward = self._next_hop(key), key[0] is not Way.DOWN
             turning = packet.way is Way.DETOUR and self._subtree.toward(packet.router) is None
             # Two nodes that each take the other for the way must not play ping-pong with it.
-            if (hop is sender and upward and not turning) or self._is_tunnel(sender, hop):
+            if (
+                circles
+                or (hop is sender and upward and not turning)
+                or self._is_tunnel(sender, hop)
+            ):
                 self._paused.add(key)
                 self.queues.reroute()
 

@@ -151,15 +151,17 @@ class Transmitter:
         owed = [link for link in self._active if link.status_due < math.inf]
         for turn in islice(self._timetable.answering, _TURNS_AHEAD) if owed else ():
             peers = {grant.peer for grant in turn.duty.receive}
-            links = [
-                one for one in owed if one.peer in peers and not self._active[one].wired_address
-            ]
+            links: dict[str, AnyLink] = {}  # a peer has one stream, though it may have restarted
+            for one in owed:
+                hop = self._active[one]
+                if one.peer in peers and not hop.wired_address:
+                    links[one.peer] = one if one is hop.link else links.get(one.peer, one)
             if not links or at.error > turn.guard:
                 continue
             if at.time < turn.split + at.error:
                 return at.steady(turn.split + at.error)
             until, frames = turn.end - at.error, []
-            for link in links:
+            for link in links.values():
                 room = self._radios.room(self._active[link], until - at.time, turn)
                 frames += [(link.peer, frame) for frame in link.acknowledge(room) if room]
             self._timetable.answering.remove(turn)
