@@ -1,6 +1,6 @@
 """Measure delay against load in the simulator, or with --hour the queues at a load of 0.9.
 
-Example: .venv/bin/python benchmarks/delay_against_load.py --plot docs/images/delay-against-load.svg
+Example: .venv/bin/python benchmarks/delay_against_load.py --plot delay.svg
 """
 
 import argparse
