@@ -30,7 +30,7 @@ from support.mosquitto import mosquitto
 
 TOPICS = Topics("default")
 REPORT_SECONDS, AWAY_ROUNDS, SAMPLE_SECONDS = 2, 3, 15
-WIFI_MBPS = 39.0
+WIFI_MBPS, STAMP = 39.0, {"sequence", "time"}
 
 
 class Agents:
@@ -44,9 +44,17 @@ class Agents:
                 some[:] = [neighbour.model_copy(update=rated) for neighbour in some]
         rate, self.random = 0.3 if steered else 10.0, Random(1)
         self.queues = [Queue(frames=n, waiting=n, rate=rate, bytes=1400 * n) for n in (0, 0, 1, 2)]
-        self.boots, self.directories = dict.fromkeys(mesh.ids, 0), {}
+        self.boots, self.directories, self.drafts = dict.fromkeys(mesh.ids, 0), {}, {}
 
-    def report(self, name, sequence):
+    def encoded(self, name, sequence):
+        """Only the stamp is new each time, or making reports would cost more than reading them."""
+        key = self.boots[name], self.directories.get(name, (0,))[0]
+        if self.drafts.get(name, (None,))[0] != key:
+            rest = self.report(name).model_dump_json(exclude_defaults=True, exclude=STAMP)
+            self.drafts[name] = key, rest[1:]
+        return f'{{"sequence":{sequence},"time":{time.time()},{self.drafts[name][1]}'.encode()
+
+    def report(self, name):
         node, pick = self.mesh.nodes[name], partial(self.random.choice, self.queues)
         version, routers = self.directories.get(name, (0, ()))
         return Report(
@@ -56,8 +64,8 @@ class Agents:
             node=name,
             boot=self.boots[name],
             connection=1,
-            sequence=sequence,
-            time=time.time(),
+            sequence=0,
+            time=0,
             clock_error=0.0,
             strict=self.steered,
             antennas=node.antennas if self.steered else 1,
@@ -89,12 +97,13 @@ class Agents:
             will = Presence(version=1, node=gone, boot=self.boots[gone], connection=1, online=False)
             await publish(TOPICS.of(gone, "presence"), will.encode())
             self.boots[gone], back_at[gone] = turn, turn + AWAY_ROUNDS
-            for place, name in enumerate(ids):
-                if back_at.get(name, 0) <= turn:
-                    await publish(TOPICS.of(name, "report"), self.report(name, turn).encode())
-                if place % 50 == 0:
-                    due = began + REPORT_SECONDS * (turn - 1 + place / len(ids))
-                    await asyncio.sleep(due - time.monotonic())
+            for first in range(0, len(ids), 50):
+                here = [name for name in ids[first : first + 50] if back_at.get(name, 0) <= turn]
+                await asyncio.gather(
+                    *(publish(TOPICS.of(name, "report"), self.encoded(name, turn)) for name in here)
+                )
+                due = began + REPORT_SECONDS * (turn - 1 + first / len(ids))
+                await asyncio.sleep(due - time.monotonic())
 
 
 def sample(daemon):
@@ -112,6 +121,7 @@ async def measure(options):
     calm_collector()
     with mosquitto() as broker, controller(broker.url, **settings) as daemon:
         async with aiomqtt.Client("127.0.0.1", broker.port) as client, asyncio.TaskGroup() as group:
+            client.pending_calls_threshold = math.inf
             parts = agents.read_tables(client), agents.send_reports(client)
             tasks = [group.create_task(part) for part in parts]
             for _ in range(2 + math.ceil(options.minutes * 60 / SAMPLE_SECONDS)):
@@ -120,6 +130,8 @@ async def measure(options):
             status = await asyncio.to_thread(daemon.status)
             for task in tasks:
                 task.cancel()
+        for line in [line for line in daemon.output.splitlines() if "standing by" in line][:3]:
+            print(line)
     return samples[1:], status["batches"]
 
 
