@@ -1,5 +1,6 @@
 """The MQTT library's client and log, with their rough edges taken off."""
 
+import io
 import logging
 import ssl
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import aiomqtt
 
 _TOPICS_TOGETHER = 100
+_READ_BYTES = 1 << 16
 
 
 class LibraryLog(logging.Logger):
@@ -24,12 +26,46 @@ class LibraryLog(logging.Logger):
                 self.tls_error = f"TLS failed; is cert_file set, and known to it? {argument}"
 
 
+class _BufferedReader:
+    """Reads many messages with one system call, where the library makes four for each.
+
+    Each call gives up the GIL, and a busy thread then keeps it for milliseconds. A controller that
+    is planning would read so slowly that its own lease came back too late.
+    """
+
+    def __init__(self, client: Any) -> None:
+        self._receive, self._read_packet = client._sock_recv, client.loop_read
+        client._sock_recv, client.loop_read = self._take, self._read_all
+        self._buffer, self._left, self._may_fill = io.BytesIO(), 0, False
+
+    def _read_all(self) -> int:
+        """Fill the buffer only once, so that a flood cannot keep the event loop waiting."""
+        self._may_fill = True
+        while not (error := self._read_packet()) and self._left:
+            pass
+        return int(error)
+
+    def _take(self, size: int) -> bytes:
+        if not self._left:
+            if not self._may_fill:
+                raise BlockingIOError
+            data, self._may_fill = self._receive(_READ_BYTES), False
+            self._buffer, self._left = io.BytesIO(data), len(data)
+        taken = self._buffer.read(size)
+        self._left -= len(taken)
+        return taken
+
+
 class Client(aiomqtt.Client):
     """Never watches a socket that has been closed.
 
     The library asks the loop to watch for a chance to write one turn later, and by number. If the
     broker hangs up in between, that number is invalid, or already another connection's.
     """
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        _BufferedReader(self._client)
 
     def change_subscriptions(self, added: list[tuple[str, int]], dropped: list[str]) -> None:
         """Wait for no answer, since a broker drops even those when its queue for us is full."""

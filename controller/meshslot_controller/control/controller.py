@@ -61,6 +61,7 @@ class Controller:
         self._searching: Job | None = None
         self._last = Instant(0.0, 0.0)
         self._tick_at = self._view_at = self._plan_not_before = -math.inf
+        self._view_began = 0.0
 
     @property
     def subscriptions(self) -> list[tuple[str, int]]:
@@ -136,10 +137,12 @@ class Controller:
                 if self.leadership.leading and self.leadership.epoch == self._planning_epoch:
                     self.pipeline.take(result, now)
             case _, View():
+                # In a large mesh a standby would otherwise do little else.
+                self._view_at = now.steady + max(_VIEW_SECONDS, 2 * (now.steady - self._view_began))
                 self.routing.adopt(result)
             case _:
                 self.failed_jobs += 1
-                self._plan_not_before = now.steady + _RETRY_SECONDS
+                self._plan_not_before = self._view_at = now.steady + _RETRY_SECONDS
                 self._messages.append(Notice(logging.ERROR, f"planning failed: {result!r}", "job"))
         return self._advance(now) + self._background_jobs(now)
 
@@ -207,7 +210,7 @@ class Controller:
             self._planning_epoch = self.leadership.epoch
         else:
             self._plan_not_before = now.steady + HEARTBEAT_SECONDS
-        self._planning = job
+        self._planning, self._view_began = job, now.steady
         return [job]
 
     def _background_jobs(self, now: Instant) -> list[Action]:
@@ -219,7 +222,7 @@ class Controller:
         else:
             outdated = self.connected and now.steady >= self._view_at
         if outdated and not self._planning:
-            self._view_at = now.steady + _VIEW_SECONDS
+            self._view_began = now.steady
             self._planning = self.routing.view_job(self.registry.survey(), leading=leading)
             jobs.append(self._planning)
         if leading and not self._searching and (flowing or not self._planning):

@@ -10,7 +10,7 @@ after it. Whoever may have missed a reservation waits until any such batch must 
 import logging
 import math
 from collections.abc import Iterable
-from itertools import count
+from itertools import count, islice
 from statistics import median
 
 from meshslot_controller.control.member import Member
@@ -21,6 +21,9 @@ from meshslot_protocol.messages import Lease, RejectedError, Report
 
 HEARTBEAT_SECONDS = 0.25
 TIMEOUT_SECONDS = 1.5
+_BACKLOG_SECONDS = 10.0
+"""An echo may take so long while the reports ahead of it are still being read."""
+_CLOCK_WITNESSES = 200
 _SETTLE_SECONDS = 0.3
 """Covers a cluster, whose nodes may pass on the messages of two clients in different orders."""
 _MAX_EPOCH = 2**48
@@ -41,6 +44,7 @@ class Leadership:
         self._reserved_until = -math.inf  # wall
         self._unsure_until = math.inf  # steady
         self._longest_claim = -math.inf, ""  # a `busy_until`, and the node that reported it
+        self._backlog = 0.0  # the age of the last report on arrival
         self._warn_at: float | None = None
         self.clock_offset = 0.0
         """The seconds that our clock is ahead of most agents', plus a report's time on the way."""
@@ -66,7 +70,8 @@ class Leadership:
 
     def compare_clocks(self, members: Iterable[Member], now: Instant) -> None:
         """Measure our clock by the agents that vouch for theirs. A few wrong ones do not count."""
-        sure = [m for m in members if m.live and m.date_is_right and m.report.error is not None]
+        vouching = (m for m in members if m.live and m.date_is_right and m.report.error is not None)
+        sure = list(islice(vouching, _CLOCK_WITNESSES))
         self.clock_offset = offset = -median(m.skew for m in sure) if sure else 0.0
         # Mesh time follows our clock only loosely, and reports through the mesh may be slow.
         excused = any(m.report.timebase or (offset > 0 and m.report.in_band) for m in sure)
@@ -84,7 +89,8 @@ class Leadership:
 
     def tick(self, fit: bool, horizon: float, now: Instant) -> None:
         """Claim, take the lead, or show a sign of life, as is due."""
-        if self._unechoed and now.steady - min(self._unechoed.values()) > TIMEOUT_SECONDS:
+        waited = now.steady - min(self._unechoed.values(), default=now.steady)
+        if waited > TIMEOUT_SECONDS + min(self._backlog, _BACKLOG_SECONDS):
             text = "the broker does not return our lease; does its ACL allow the topic?"
             self._emit.append(Notice(logging.WARNING, text, "no echo"))
             self.listen_afresh("the broker does not return our lease", horizon, now)
@@ -133,6 +139,7 @@ class Leadership:
 
         Each batch goes to all of them, so one longer than ours could be needs a second witness.
         """
+        self._backlog = max(now.wall - report.time, 0.0)
         if not self._claimed and report.epoch < _MAX_EPOCH:
             self.epoch = max(self.epoch, report.epoch)
         if not self.leading and report.busy_until < now.wall + MAX_AHEAD_SECONDS:

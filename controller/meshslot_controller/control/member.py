@@ -67,6 +67,8 @@ class Member:
     """Until when each neighbour that it no longer lists still interferes."""
     foreign_prefixes: tuple[str, ...] = ()
     """What it announces outside `networks`. They are left out of `report`."""
+    shape: object = None
+    """All in `report` that shapes the mesh."""
     service_changes: int = 0
     """How often it has reported another service, fallen silent or come back."""
 
@@ -123,7 +125,8 @@ class Member:
             self.agreed_at = now.steady
         elif not self.date_is_right:
             self.disagreed_at = now.steady
-        if _shape(report) == _shape(old):
+        shape, self.shape = self.shape or _shape(old), _shape(report)
+        if shape == self.shape:
             return False
         usable = {neighbour.id: neighbour.usable for neighbour in report.neighbours}
         for neighbour in old.neighbours:

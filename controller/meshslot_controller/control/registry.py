@@ -135,7 +135,8 @@ class Registry:
         old = deaf | {name for name, member in live.items() if member.report.speaks < 2}
         strict = old | {name for name, member in live.items() if member.report.strict}
         untimed = {name for name, member in live.items() if not member.keeps_time(guard_ms)}
-        for name, member in live.items():
+        timebases = {member.report.timebase for member in live.values()}
+        for name, member in live.items() if len(timebases) > 1 else ():
             # Until two timebases have merged, the nodes where they meet cannot share windows.
             heard = (live[n.id].report for n in member.report.neighbours if n.id in live)
             bases = {other.timebase for other in heard if other.error is not None}

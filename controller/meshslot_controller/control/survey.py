@@ -4,11 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from meshslot_controller.planning import Link, Mesh, Node
 from meshslot_protocol.messages import Neighbour, Report
 
 Pair = tuple[str, str]
+_Number = TypeVar("_Number", int, float)
 
 
 def pair(a: str, b: str) -> Pair:
@@ -56,7 +58,7 @@ def build_mesh(survey: Survey) -> Mesh:
         {n.channel for some in heard.values() for n in some.values() if n.channel}
     )
     links = {
-        (a, b): _link(survey, channels, (a, heard[a].get(b)), (b, heard[b].get(a)))
+        (a, b): _link(survey, channels, (a, b), heard[a].get(b), heard[b].get(a))
         for a, b in sorted(pairs)
         if a != b and a in reports and b in reports
     }
@@ -66,21 +68,37 @@ def build_mesh(survey: Survey) -> Mesh:
     return Mesh(nodes, links.values())
 
 
-def _link(survey: Survey, channels: Mapping[str, str], *ends: tuple[str, Neighbour | None]) -> Link:
+def _link(
+    survey: Survey,
+    channels: Mapping[str, str],
+    ends: Pair,
+    ours: Neighbour | None,
+    theirs: Neighbour | None,
+) -> Link:
     """Each end says how it hears the other, and the link is as good as the worse of the two."""
-    names, known = [name for name, _ in ends], [seen for _, seen in ends if seen]
-    in_step = survey.strict.isdisjoint(names) or survey.rough.isdisjoint(names)
-    on = {channels.get(seen.channel or "") for seen in known}
+    a, b = ends
+    csi = bool((ours and ours.csi) or survey.reports[a].antennas == 1)
+    csi = csi and bool((theirs and theirs.csi) or survey.reports[b].antennas == 1)
+    first, second = ours or theirs, theirs or ours
+    if not first or not second:
+        return Link(a, b, usable=False, csi=csi)
+    mutual = bool(ours and theirs)
+    in_step = survey.strict.isdisjoint(ends) or survey.rough.isdisjoint(ends)
+    channel = channels.get(first.channel or "")
     return Link(
-        ends[0][0],
-        ends[1][0],
-        usable=in_step and all(seen and seen.usable for _, seen in ends),
-        streams=min((seen.streams for _, seen in ends if seen and seen.streams), default=None),
-        csi=all((seen and seen.csi) or survey.reports[name].antennas == 1 for name, seen in ends),
-        mbps=min((seen.mbps for seen in known if seen.mbps), default=None),
-        channel=on.pop() if len(on) == 1 else None,
-        wired=len(known) == 2 and all(seen.cable for seen in known),
+        a,
+        b,
+        usable=mutual and in_step and first.usable and second.usable,
+        streams=_lower(first.streams, second.streams),
+        csi=csi,
+        mbps=_lower(first.mbps, second.mbps),
+        channel=channel if channel == channels.get(second.channel or "") else None,
+        wired=mutual and first.cable and second.cable,
     )
+
+
+def _lower(a: _Number | None, b: _Number | None) -> _Number | None:
+    return min(a, b) if a and b else a or b or None
 
 
 def _overlapping(channels: Set[str]) -> dict[str, str]:

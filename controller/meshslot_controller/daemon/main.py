@@ -1,5 +1,7 @@
 """Putting the daemon together."""
 
+import sys
+
 from prometheus_client import disable_created_metrics
 
 from meshslot_controller.daemon.metrics import Metrics
@@ -9,11 +11,15 @@ from meshslot_controller.settings import ControllerSettings
 from meshslot_protocol.reloading import Config
 from meshslot_protocol.tasks import calm_collector, first_to_end, stop_signals
 
+_SWITCH_SECONDS = 0.0002
+"""After each table that it sends, the event loop waits so long for a thread that is planning."""
+
 
 async def serve(config: Config[ControllerSettings]) -> None:
     """Run until SIGINT or SIGTERM."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
     calm_collector()
+    sys.setswitchinterval(_SWITCH_SECONDS)
     daemon = ControllerDaemon(config.settings)
     metrics = Metrics(daemon.deferred_status, config)
     daemon.on_batch.append(metrics.note_batch)
