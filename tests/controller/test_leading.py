@@ -4,6 +4,7 @@ import pytest
 
 from meshslot_controller.planning import field_mesh
 from meshslot_protocol.messages import Lease
+from support.lone_controller import leading
 from support.meshes import sketch
 from support.steered import Steered
 from support.virtual_controller import TOPICS
@@ -114,3 +115,15 @@ def test_slow_reports_are_not_a_wrong_date():
     assert steered.status.nodes[0].state == "ok"
     steered.report("A", time=steered.now.wall - 86_400)
     assert steered.status.nodes[0].state == "bad_clock"
+
+
+@pytest.mark.parametrize(("age", "seconds"), [(0, 1.5), (3, 4.5), (25, 11.5)])
+def test_it_waits_for_its_lease_as_long_as_the_reports_ahead_of_it_have_waited(age, seconds):
+    controller = leading()
+    controller.echoes, began = False, controller.steady
+    while controller.status.role == "leader":
+        for fields in controller.reporting.values():
+            fields["time"] = controller.now.wall - age
+        controller.report_all()
+        controller.run(0.1)
+    assert controller.steady - began == pytest.approx(seconds, abs=0.7)
