@@ -78,5 +78,5 @@ def compare(
         print(json.dumps({"results": [result._asdict() for result in results]}))
     else:
         print(*comparison_text(by_mesh), sep="\n")
-        print(f"\nThe plot and the CSV file are in {printable(str(out))}")
+        print(f"\nThe plot and the CSV file are in the folder {printable(str(out))}")
     raise typer.Exit(2 if len(by_mesh) < len(files) else 1 if failed else 0)

@@ -32,7 +32,9 @@ def status_text(status: Status, *, full: bool = False) -> str:
         nodes = sorted(status.nodes, key=_urgency)
         rows = table([(*heading, "Loss", "Queue", "Clock"), *map(_row, nodes)], "<<<<>>>>>>>")
         lines += ["", *abridged(rows, 1 + _NODE_ROWS, "node", full)]
-        reasons = [one.reason for one in nodes] + [one.reason for one in status.unreported]
+        # A node that reports knows its fault, and that may be why another has fallen silent.
+        reasons = [one.reason for one in sorted(nodes, key=lambda one: one.state == "down")]
+        reasons += [one.reason for one in status.unreported]
         # A cause comes before the routers that only depend on it.
         notes = sorted(filter(None, reasons), key=lambda text: " depends on " in text)
         notes = list(dict.fromkeys([*notes, *(note for one in nodes for note in _notes(one))]))
@@ -183,7 +185,7 @@ def _service(node: NodeStatus) -> str:
 def _notes(node: NodeStatus) -> Iterator[str]:
     yield from node.warnings
     if node.state == "down":
-        yield f"{node.id!r} was last heard {node.silent_seconds:.0f} s ago."
+        yield f"{node.id!r} last reported {node.silent_seconds:.0f} s ago."
     if not node.service:  # a released controller, which gives no sentences
         yield from [f"Two agents have the id {node.id!r}."] * node.id_conflict
         yield from (f"{node.id!r} claims another's {prefix}." for prefix in node.prefix_conflicts)

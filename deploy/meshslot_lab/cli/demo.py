@@ -102,9 +102,10 @@ def demo(
     antennas = options.antennas if source and source.name != "DEFAULT" else _ANTENNAS
     mesh = mesh or field_mesh(_NODES, _GATEWAYS, seed, antennas=antennas)
     display = QuietDisplay() if as_json else LiveDisplay(file.name if file else "generated mesh")
-    in_slots, settings = settings, settings_for(slot_ms, mesh=mesh)
+    in_slots, settings, linger = settings, settings_for(slot_ms, mesh=mesh), 0.0
     if "slot_ms" not in settings.model_fields_set and not keeps_up(mesh, settings):
         settings = settings_for(playable_slot_ms(mesh, in_slots))
+        linger = settings.longest_batch_seconds  # At that pace a packet takes seconds.
         display.say(
             f"One process plays all {len(mesh.ids):,} agents, so the pace is slower: one packet "
             f"in each slot of {settings.slot_ms:g} ms. --slot-ms sets it. The first batch waits "
@@ -120,7 +121,17 @@ def demo(
     seconds = seconds or math.inf
     with contextlib.closing(display):
         summary, fates = asyncio.run(
-            run_demo(mesh, settings, physics, equip, display, load=load, seconds=seconds, seed=seed)
+            run_demo(
+                mesh,
+                settings,
+                physics,
+                equip,
+                display,
+                load=load,
+                seconds=seconds,
+                seed=seed,
+                linger=linger,
+            )
         )
     if sinr:
         summary["lost_to_noise"] = fates["noise"]

@@ -9,7 +9,7 @@ from meshslot_lab.emulation import saturating_rate
 
 _HOPS_PER_SECOND = 1000.0
 """Of one packet over one link, with its acknowledgement. They take most of a core."""
-_HOPS_PER_AGENT = 0.7
+_HOPS_PER_AGENT = 0.78
 """What an agent's reports and tables cost in a second, in those hops."""
 _PACKETS_PER_FRAME = 3
 """Where links go by their rates, so many packets share the cost of a hop."""

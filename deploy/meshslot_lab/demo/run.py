@@ -24,6 +24,7 @@ from meshslot_protocol.tasks import calm_collector, first_to_end, stop_signals
 
 _BROKER_PATIENCE_SECONDS = 15.0
 _STATUS_SECONDS_PER_NODE = 0.003
+_LINGER_STEP_SECONDS = 0.2
 
 
 class Display(Protocol):
@@ -63,15 +64,19 @@ async def run_demo(
     load: float,
     seconds: float,
     seed: int,
+    linger: float = 0.0,
 ) -> Outcome:
-    """Run for `seconds` from the first batch, or until SIGINT or SIGTERM."""
+    """Offer traffic for `seconds` from the first batch, or until SIGINT or SIGTERM.
+
+    Packets that are still on their way then get up to `linger` seconds to arrive.
+    """
     _allow_sockets(len(mesh.ids))
     with stop_signals() as stop:
         async with _with_broker(settings) as settings:
             emulated = EmulatedMesh(mesh, settings, physics, equip)
             traffic = Traffic(mesh, settings, load, emulated.ledger, seed)
             calm_collector()
-            demo = _Demo(emulated, traffic, settings, display, seconds)
+            demo = _Demo(emulated, traffic, settings, display, seconds, linger)
             directing = asyncio.create_task(demo.direct(stop))
             await first_to_end(emulated.run(), directing)
             return Outcome(directing.result(), emulated.medium.fates)
@@ -94,6 +99,7 @@ class _Demo:
     settings: ControllerSettings
     display: Display
     seconds: float
+    linger: float
 
     async def direct(self, stop: asyncio.Event) -> dict[str, int]:
         """While the agents run, add the controller and the traffic, and give the summary."""
@@ -141,7 +147,19 @@ class _Demo:
         began = time.monotonic()
         self.traffic.start(began)
         self.emulated.playback.at(self.traffic.next_at, self._offer)
-        await first_to_end(self._refresh(controller, began), asyncio.sleep(self.seconds))
+        await first_to_end(self._refresh(controller, began), self._wait_for_the_end())
+
+    async def _wait_for_the_end(self) -> None:
+        await asyncio.sleep(self.seconds)
+        self.traffic.next_at, until = math.inf, time.monotonic() + self.linger
+        ledger = self.emulated.ledger
+        if self.linger and ledger.delivered < ledger.offered:
+            self.display.say(
+                f"The traffic has ended with {ledger.delivered:,} of {ledger.offered:,} packets "
+                f"delivered. The rest get up to {self.linger:g} s to arrive."
+            )
+        while ledger.delivered < ledger.offered and time.monotonic() < until:
+            await asyncio.sleep(_LINGER_STEP_SECONDS)
 
     def _offer(self) -> None:
         playback = self.emulated.playback

@@ -78,6 +78,8 @@ class Faults:
         until = min(now + longest * self._random.uniform(0.1, 1) ** 2, self._end)
         if kind == "overload":
             until = min(now + _OVERLOAD_SECONDS, self._end)
+        elif kind == "cold_start":  # Faults that wait for a running agent must still get a turn.
+            until = max(min(until, self._end - 2 * _RETRY_SECONDS), now)
         elif kind == "gateway_death" and len(self._sim.mesh.gateways) > 1:
             until = min(now + self._round, self._end)
         if undo := self._begin(kind, until):
