@@ -74,7 +74,9 @@ def next_gateways(now: Loaded, track: Track) -> list[Site]:
     ):
         then = Loaded(changed(node), tree.radios)
         sites.append(Site(mesh.ids[node], then.fair_mbps, then.mean_mbps))
-    return sorted(sites, key=_gain, reverse=True)[:SITES]
+    first, *others = sorted(sites, key=_gain, reverse=True)[:SITES]
+    least = _LEAST_GAIN * now.fair_mbps, _LEAST_GAIN * now.mean_mbps
+    return [first, *(s for s in others if s.fair_mbps > least[0] or s.mean_mbps > least[1])]
 
 
 def upgrades(now: Loaded, track: Track) -> list[Upgrade]:

@@ -35,8 +35,8 @@ _OVERHEAD_SHARE = 0.14, 0.36
 """What empty windows may take of a cycle. Below the first it shrinks, since TCP fills a short one
 sooner. Above the second it grows beyond the period that was asked for."""
 _SHORTEST_SHARE = 0.4
-_TRIP_CYCLES, _MOST_STRETCH = 1.6, 1.3
-"""A full cycle grows, to carry more, while a round trip takes under so many of those asked for."""
+_TRIP_CYCLES, _LEAST_STRETCH, _MOST_STRETCH = 1.5, 0.8, 1.3
+"""A full cycle is fitted so that the longest round trip takes so many of those asked for."""
 _WAKE_SECONDS, _RELAY_SECONDS = 0.00035, 0.00025
 """Slack: any sender may wake late, and a relay may still be reading what came just before."""
 _MARGIN_SHARE = 0.05
@@ -150,12 +150,12 @@ class Tree:
         return float(layout.earliest_ends(self.around, order, length).max(initial=0))
 
     def stretch(self, order: Ints, length: Floats) -> float:
-        """Give the factor by which a period may grow, because round trips take few of them."""
+        """Give a factor for the period: a longer one carries more, where round trips allow it."""
         makespan, worst, _ = ordering.round_trips(
             self.around, self.parent, self.deepest_first, order, length
         )
         # A packet waits half a cycle for its first window, on average.
-        return min(max(_TRIP_CYCLES / (0.5 + worst / makespan), 1.0), _MOST_STRETCH)
+        return min(max(_TRIP_CYCLES / (0.5 + worst / makespan), _LEAST_STRETCH), _MOST_STRETCH)
 
     def cost(self, order: Ints, length: Floats) -> float:
         """Give the makespan, raised by what the order costs in delay."""

@@ -11,9 +11,11 @@ from meshslot_controller.planning.airtime.layout import Floats, earliest_ends
 from meshslot_controller.planning.kernel import Ints, inner, kernel
 from meshslot_controller.planning.search.dice import Dice, below, uniform
 
-_WORST_SHARE, _MEAN_SHARE = 0.12, 0.03
+_WORST_SHARE, _MEAN_SHARE = 0.15, 0.03
 """The share of the makespan that is worth one cycle of the longest round trip, and of the mean."""
 _HOP_SECONDS = 0.0001
+_ANSWER_SECONDS = 0.003
+"""An answer comes from the router's own stack or a program, which no real-time priority hurries."""
 _RISK, _SAFE_SECONDS = 0.3, 0.003
 """A relay may be late, so a packet may miss a window that ends sooner after its arrival."""
 _HOT, _COLD = 0.03, 0.001
@@ -73,7 +75,7 @@ def round_trips(
             left[router] = arrived[router] = end[router] - _HOP_SECONDS
         else:
             continue
-        time, missed, node = arrived[router], risks[router], router
+        time, missed, node = arrived[router] + _ANSWER_SECONDS, risks[router], router
         while parent[node] >= 0:
             time, risk = _crossed(time, end[size + node], length[size + node], period)
             missed, node = missed + risk, parent[node]
