@@ -2,7 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOAD_KERNELS := $(BIN)/python -c "from meshslot_controller.planning import airtime, load_kernels; load_kernels(); airtime.load_kernels()"
 
-.PHONY: install demo lint test test-wifi
+# The tests start hundreds of processes, and each would compile the sources again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: install demo kernels lint test test-wifi
 
 install: .venv/installed
 
@@ -20,10 +23,13 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The kernels are compiled first, or each worker would compile them.
-test: lint
+kernels: install
 	$(LOAD_KERNELS)
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+
+# The kernels are compiled first, or each worker would compile them.
+test: install
+	$(MAKE) --no-print-directory --jobs 2 kernels lint
+	$(BIN)/pytest --numprocesses 4 --dist loadfile $(ARGS)
 
 # Real agents on Linux's own 802.11s, in QEMU. It installs the Debian packages that it needs.
 # The planner's kernels are compiled out here, for any processor: the guest would take far longer.
