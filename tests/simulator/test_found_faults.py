@@ -152,3 +152,18 @@ def test_a_node_owes_a_restarted_parent_one_acknowledgement_and_not_two():
     sim.offer("n1", "down", packets=50)
 
     assert drained(sim)["delivered"] == 51
+
+
+def test_nothing_is_routed_to_a_silent_process_once_another_claims_its_id():
+    sim = running(controllers=1, load=0)
+    agent, members = sim.agents["D"], sim.controllers[0].core.registry.members
+    sim.broker.crash()
+    agent.crash()
+    agent.start()
+    sim.run(5)
+    sim.broker.start()
+    assert sim.run_until(lambda: members["D"].rival_at > members["D"].heard_at, within=3)
+
+    assert "D" not in sim.controllers[0].core.registry.survey().reports
+    assert sim.run_until(lambda: agent.table, within=8)
+    assert_served(sim)

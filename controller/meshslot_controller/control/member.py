@@ -78,6 +78,15 @@ class Member:
         return recent and -_SLOW_SECONDS < self.skew <= MAX_SKEW_SECONDS
 
     @property
+    def seems_replaced(self) -> bool:
+        """Whether another process has claimed its id after it had long been silent.
+
+        It keeps the id for a while, in case it was we who were not listening. But packets that
+        were addressed to it meanwhile would be dropped by its successor.
+        """
+        return self.rival_at - self.heard_at > LIVE_SECONDS
+
+    @property
     def is_rebasing(self) -> bool:
         return self.heard_at - self.rebased_at <= _REBASING_SECONDS
 

@@ -81,7 +81,8 @@ class Registry:
         elif not member.is_news(report, now.steady):
             raise RejectedError("stale", f"report {report.sequence} is not the latest")
         elif report.boot != member.report.boot and self._may_be_running(member, now):
-            member.rival_at = now.steady
+            replaced, member.rival_at = member.seems_replaced, now.steady
+            self.revision += member.seems_replaced != replaced
             raise RejectedError(
                 "conflict", "another process has this id, and is not known to be gone"
             )
@@ -129,7 +130,7 @@ class Registry:
         return not sure or any(member.date_is_right for member in sure)
 
     def survey(self) -> Survey:
-        live = {name: member for name, member in self.members.items() if member.live}
+        live = {name: m for name, m in self.members.items() if m.live and not m.seems_replaced}
         named, guard_ms = self.settings.gateways, self.settings.guard_ms
         deaf = {name for name, m in live.items() if m.misses_schedules(self.pushing_since)}
         old = deaf | {name for name, member in live.items() if member.report.speaks < 2}
@@ -211,7 +212,7 @@ class Registry:
         guard_ms, name = self.settings.guard_ms, report.node
         was_live, kept_time = member.live, member.keeps_time(guard_ms) or not member.live
         self.news += _saturated(report) != _saturated(member.report)
-        changed = member.take(report, now)
+        changed = member.seems_replaced | member.take(report, now)
         keeps_time = member.keeps_time(guard_ms)
         self.revision += changed or not was_live or keeps_time != kept_time
         if not was_live:
