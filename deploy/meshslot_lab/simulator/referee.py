@@ -109,7 +109,10 @@ class Referee:
         if retained or table.boot != boot:
             self.fail("nothing stale acts", f"{node!r} took a retained table, or another's")
         if last and table.start < last.end - _ROUNDING_SECONDS:
-            self.fail("nothing stale acts", f"{node!r} took batch {table.batch} out of turn")
+            # Times on two timebases say nothing of which came first, so there the numbers decide.
+            newer = (table.epoch, table.batch) > (last.epoch, last.batch)
+            if table.timebase == last.timebase or not newer:
+                self.fail("nothing stale acts", f"{node!r} took batch {table.batch} out of turn")
 
     def on_report(self, controller: str, report: Report, last: Report) -> None:
         """A controller has put one report in the place of another."""
