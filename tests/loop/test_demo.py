@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 
@@ -61,9 +62,12 @@ def test_links_go_by_their_rates_on_a_broker_of_the_user(quick, tmp_path):
     assert summary["offered"] > 300  # more than slots of 10 ms could carry
 
 
-def test_a_slower_pace_is_announced():
-    with running(*DEMO, "--antennas", "16") as demo:
+def test_a_slower_pace_is_announced_and_the_last_packets_get_time_to_arrive(quick):
+    with running(*DEMO, "--antennas", "16", "--seconds", "1", "--json", *quick) as demo:
         demo.wait_for("One process plays all 60 agents, so the pace is slower")
+        demo.wait_for('"late_tables"')
+        offered = re.search(r"has ended with [\d,]+ of ([\d,]+) packets", demo.output)[1]
+        assert f'"offered": {offered.replace(",", "")},' in demo.output
 
 
 def test_ctrl_c_ends_the_generated_demo_with_a_summary_and_leaves_no_process(quick):

@@ -158,7 +158,9 @@ class _Demo:
                 f"The traffic has ended with {ledger.delivered:,} of {ledger.offered:,} packets "
                 f"delivered. The rest get up to {self.linger:g} s to arrive."
             )
-        while ledger.delivered < ledger.offered and time.monotonic() < until:
+        while ledger.delivered < ledger.offered:
+            if time.monotonic() >= until:
+                return
             await asyncio.sleep(_LINGER_STEP_SECONDS)
 
     def _offer(self) -> None:
