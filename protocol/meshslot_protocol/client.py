@@ -7,6 +7,8 @@ from typing import Any
 
 import aiomqtt
 
+from meshslot_protocol.actions import Publish
+
 _TOPICS_TOGETHER = 100
 _READ_BYTES = 1 << 16
 
@@ -73,6 +75,10 @@ class Client(aiomqtt.Client):
             self._client.subscribe(added[first : first + _TOPICS_TOGETHER])
         for first in range(0, len(dropped), _TOPICS_TOGETHER):
             self._client.unsubscribe(dropped[first : first + _TOPICS_TOGETHER])
+
+    def publish_ahead(self, message: Publish) -> None:
+        """Wait for no acknowledgement, which comes only after all that is queued for us."""
+        self._client.publish(message.topic, message.payload, message.qos, message.retain)
 
     async def __aexit__(self, *ending: Any) -> None:
         try:

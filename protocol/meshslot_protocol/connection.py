@@ -62,10 +62,14 @@ class Connection:
         self._outbox: deque[Publish] = deque(maxlen=2 * MAX_NODES)
         self._outbox_filled = asyncio.Event()
         self._library_log = LibraryLog("mqtt", logging.ERROR)
+        self._client: Client | None = None
         self.online = False
 
     def publish(self, message: Publish) -> None:
-        if self.online:
+        """One at QoS 1, such as a lease, passes the tables that still wait to be sent."""
+        if self.online and message.qos and self._client:
+            self._client.publish_ahead(message)
+        elif self.online:
             self._outbox.append(message)
             self._outbox_filled.set()
 
@@ -118,7 +122,7 @@ class Connection:
                 if any(getattr(code, "is_failure", False) for code in granted[: self._required]):
                     raise aiomqtt.MqttError("it refuses our subscriptions")
                 self._outbox.clear()
-                self.online = True
+                self._client, self.online = client, True
                 self._log.info("connected to the broker %s", url)
                 self._listener.connected(number)
                 await first_to_end(
