@@ -19,8 +19,8 @@ from meshslot_controller.planning.airtime import (
     balanced_forest,
     best_forest,
     least_airtime_forest,
-    makespan_of,
     plan_cycle,
+    scaled_to_fill,
 )
 from meshslot_controller.planning.airtime.cycle import ACK_SHARE
 from meshslot_controller.planning.airtime.layout import Floats
@@ -163,8 +163,7 @@ def _planned_forest(mesh: Mesh, radios: Radios, start: Ints | None) -> Tree:
     default = SETTINGS.slot_mbps
     shortest = checked_tree(radios, least_airtime_forest(mesh, default))
     volume = downloads(shortest.parent, SETTINGS.slot_bytes)
-    empty, full = (makespan_of(shortest, default, share * volume) for share in (0, 1))
-    volume *= SETTINGS.cycle_ms / 1000 / max(full - empty, 1e-6)
+    volume = scaled_to_fill(shortest, default, volume, SETTINGS.cycle_ms / 1000)
     ones = np.ones(radios.size, np.int32)
     weights = Weights(SETTINGS.a, SETTINGS.b)
     balanced = checked_tree(

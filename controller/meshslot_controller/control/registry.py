@@ -212,7 +212,8 @@ class Registry:
         guard_ms, name = self.settings.guard_ms, report.node
         was_live, kept_time = member.live, member.keeps_time(guard_ms) or not member.live
         self.news += _saturated(report) != _saturated(member.report)
-        changed = member.seems_replaced | member.take(report, now)
+        was_left_out = member.seems_replaced
+        changed = member.take(report, now) or was_left_out
         keeps_time = member.keeps_time(guard_ms)
         self.revision += changed or not was_live or keeps_time != kept_time
         if not was_live:

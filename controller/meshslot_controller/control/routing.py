@@ -19,6 +19,7 @@ from meshslot_controller.planning.airtime import (
     best_forest,
     least_airtime_forest,
     makespan_of,
+    scaled_to_fill,
 )
 from meshslot_controller.planning.balance import Weights, algo_fc
 from meshslot_controller.planning.budget import Budget, Steps
@@ -78,9 +79,7 @@ class ForestJob(Job):
         mesh, settings, tree = self.mesh, self.settings, self.view.tree
         default, cycle = settings.slot_mbps, settings.cycle_ms / 1000
         volume = np.stack([mesh.down, mesh.up]).astype(np.float64) * settings.slot_bytes
-        # Scaled to about fill a cycle, so that windows weigh against bytes as they do when busy.
-        empty = makespan_of(tree, default, 0 * volume)
-        volume *= cycle / max(makespan_of(tree, default, volume) - empty, 1e-6)
+        volume = scaled_to_fill(tree, default, volume, cycle)
         forests = [balanced_forest(mesh, default, Weights(settings.a, settings.b))]
         if settings.planner != "paper":
             forests += least_airtime_forest(mesh, default), tree.parent

@@ -16,6 +16,7 @@ from meshslot_controller.planning.airtime.forests import (
     best_forest,
     least_airtime_forest,
     makespan_of,
+    scaled_to_fill,
 )
 from meshslot_controller.planning.generate import field_mesh
 
@@ -30,6 +31,7 @@ __all__ = [
     "load_kernels",
     "makespan_of",
     "plan_cycle",
+    "scaled_to_fill",
 ]
 
 

@@ -225,8 +225,9 @@ def plan_cycle(
 
     order = tree.order(length + empty)
     if tries:
-        load = tree.load(costs, windowed, period_for(order))
-        rate, _ = filled(order, load, period_for(order) - open_seconds)
+        trial = period_for(order)
+        load = tree.load(costs, windowed, trial)
+        rate, _ = filled(order, load, trial - open_seconds)
         # The search serves the worst-off routers: what others get beyond them would mislead it.
         level = (rate / weights)[rate < wanted].min(initial=MAX_RATE)
         length = layout.lengths(load, np.minimum(wanted, level * weights))

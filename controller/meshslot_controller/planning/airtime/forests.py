@@ -55,6 +55,12 @@ def makespan_of(tree: Tree, default: float, volume: Floats, *, searched: bool = 
     return tree.makespan(*_ordered(tree, default, volume, searched))
 
 
+def scaled_to_fill(tree: Tree, default: float, volume: Floats, seconds: float) -> Floats:
+    """Scale bytes to about fill a cycle, so that windows weigh against them as when busy."""
+    empty, full = (makespan_of(tree, default, share * volume) for share in (0, 1))
+    return volume * (seconds / max(full - empty, 1e-6))
+
+
 def best_forest(
     trees: Sequence[Tree], default: float, volume: Floats, seed: int, goes_on: Callable[[], bool]
 ) -> Tree:
